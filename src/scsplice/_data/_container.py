@@ -1,0 +1,117 @@
+"""Making a MuData, and getting and setting its modalities."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+
+import mudata
+import pandas as pd
+from anndata import AnnData
+from mudata import MuData
+
+from .._genome._annotation import Annotation
+
+FORMAT_VERSION = 1
+
+_HOW_TO_GET = {
+    "rna": "Count genes with ss.io.read_bam and a GTF.",
+    "junction": "Read junction counts with one of the readers in ss.io.",
+    "exon": "Exon and intron depth comes from ss.io.read_bam with a GTF.",
+}
+
+
+@contextmanager
+def _quiet_update() -> Iterator[None]:
+    """Make mudata 0.3 update as 0.4 does: no copies of modality columns, which go stale, and no warning."""
+    options = mudata.set_options(pull_on_update=False) if hasattr(mudata, "set_options") else nullcontext()
+    with warnings.catch_warnings(), options:
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="mudata")
+        yield
+
+
+def new_mudata(
+    modalities: Mapping[str, AnnData], *, obs: pd.DataFrame | None = None, annotation: Annotation | None = None
+) -> MuData:
+    """Make a MuData of the current format. ``obs`` is indexed by cell name."""
+    with _quiet_update():
+        mdata = MuData(dict(modalities))
+    if obs is not None:
+        for column, values in obs.reindex(mdata.obs_names).items():
+            mdata.obs[column] = values
+    mdata.uns["format_version"] = FORMAT_VERSION
+    if annotation is not None:
+        set_annotation(mdata, annotation)
+    return mdata
+
+
+def check_mudata(mdata: object) -> None:
+    """Refuse anything but a MuData of a format that this release knows."""
+    if not isinstance(mdata, MuData):
+        raise TypeError(
+            f"Expected the MuData that a reader in ss.io returns, not {type(mdata).__name__}. "
+            "Pass the whole object, and choose a modality with mod=."
+        )
+    version = mdata.uns.get("format_version", FORMAT_VERSION)
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This object has format version {version}, and this scsplice reads up to {FORMAT_VERSION}. "
+            "Upgrade scsplice."
+        )
+
+
+def writable(mdata: MuData, *, copy: bool) -> MuData:
+    """Return the object that a ``pp`` or ``tl`` call writes to."""
+    check_mudata(mdata)
+    if copy:
+        with _quiet_update():
+            return mdata.copy()
+    if mdata.is_view:
+        raise ValueError(
+            "This MuData is a view of another one, so results cannot be stored in it. "
+            "Use mdata = mdata[cells].copy(), or pass copy=True."
+        )
+    return mdata
+
+
+def modality(mdata: MuData, name: str) -> AnnData:
+    """Get a modality, or say how to make it."""
+    check_mudata(mdata)
+    if name not in mdata.mod:
+        remedy = _HOW_TO_GET.get(name, "Run ss.tl.quantify_psi first, or name another one with mod=.")
+        raise KeyError(f"The object has no modality {name!r}, only {list(mdata.mod)}. {remedy}")
+    return mdata.mod[name]
+
+
+def set_modality(mdata: MuData, name: str, adata: AnnData) -> None:
+    """Add or replace a modality. If mudata refuses it, the object stays as it was."""
+    if not isinstance(name, str) or not name or "/" in name or ":" in name:
+        raise ValueError(f"{name!r} cannot name a modality. Use a non-empty string without '/' or ':'.")
+    previous = mdata.mod.get(name)
+    mdata.mod[name] = adata
+    try:
+        update(mdata)
+    except Exception:
+        if previous is None:
+            del mdata.mod[name]
+        else:
+            mdata.mod[name] = previous
+        update(mdata)
+        raise
+    mdata.uns.setdefault("format_version", FORMAT_VERSION)
+
+
+def update(mdata: MuData) -> None:
+    """Bring the MuData's own indexes in line with its modalities."""
+    with _quiet_update():
+        mdata.update()
+
+
+def set_annotation(mdata: MuData, annotation: Annotation) -> None:
+    """Store the annotation as plain tables."""
+    mdata.uns["annotation"] = {name: getattr(annotation, name) for name in ("genes", "transcripts", "exons")}
+
+
+def get_annotation(mdata: MuData) -> Annotation | None:
+    """Get the stored annotation, if there is one."""
+    tables = mdata.uns.get("annotation")
+    return None if tables is None else Annotation(tables["genes"], tables["transcripts"], tables["exons"])

@@ -1,0 +1,178 @@
+"""The PSI contract: building a PSI modality, and the one accessor through which tools read it."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from mudata import MuData
+from scipy import sparse
+
+from .._checks import as_list, suggest
+from .._parallel import slices
+from .._settings import settings
+from ._container import modality
+from ._storable import storable_frame, storable_params
+
+#: The columns that every PSI modality has, and their values where a source does not give them.
+EVENT_DEFAULTS: dict[str, Any] = {
+    "type": None,
+    "chrom": None,
+    "start": 0,
+    "end": 0,
+    "strand": ".",
+    "gene_id": None,
+    "gene_name": None,
+    "novel": False,
+    "inclusion_length": 1,
+    "exclusion_length": 1,
+}
+#: Entries (cells x events) in one dense block.
+BLOCK_ENTRIES = 2**21
+# Fractional counts that stand for exactly `min_reads` may add up to a hair less.
+_READS_SLACK = 1e-4
+
+Events = slice | np.ndarray
+
+
+def raw_psi(inclusion: Any, exclusion: Any, inclusion_length: Any, exclusion_length: Any) -> np.ndarray:
+    """Compute (I/li) / (I/li + E/le) in float64; NaN without reads."""
+    included = np.multiply(inclusion, exclusion_length, dtype=np.float64)
+    with np.errstate(invalid="ignore"):
+        return included / (included + np.multiply(exclusion, inclusion_length, dtype=np.float64))
+
+
+def enough_reads(reads: np.ndarray, min_reads: float) -> np.ndarray:
+    """Tell where PSI is reported."""
+    return (reads >= min_reads - _READS_SLACK) & (reads > 0)
+
+
+def _masked_psi(inclusion: Any, exclusion: Any, li: np.ndarray, le: np.ndarray, min_reads: float) -> np.ndarray:
+    included, excluded = inclusion.toarray(), exclusion.toarray()
+    values = raw_psi(included, excluded, li, le).astype(np.float32)
+    values[~enough_reads(included + excluded, min_reads)] = np.nan
+    return values
+
+
+def _psi_matrix(inclusion: Any, exclusion: Any, var: pd.DataFrame, min_reads: float) -> Any:
+    n_cells, n_events = inclusion.shape
+    li, le = var["inclusion_length"].to_numpy(), var["exclusion_length"].to_numpy()
+    blocks = slices(n_events, BLOCK_ENTRIES // max(n_cells, 1))
+    arguments = ((inclusion[:, block], exclusion[:, block], li[block], le[block], min_reads) for block in blocks)
+    if n_cells * n_events * 4 <= settings.max_dense_gb * 1e9:
+        values = np.empty((n_cells, n_events), dtype=np.float32)
+        for block, args in zip(blocks, arguments, strict=True):
+            values[:, block] = _masked_psi(*args)
+        return values
+
+    import dask
+    import dask.array as da
+
+    lazy = dask.delayed(_masked_psi, pure=False)
+    return da.concatenate([da.from_delayed(lazy(*args), args[0].shape, np.float32) for args in arguments], axis=1)
+
+
+def psi_modality(
+    inclusion: Any,
+    exclusion: Any,
+    cells: Iterable[str],
+    var: pd.DataFrame,
+    *,
+    method: str,
+    min_reads: float,
+    values: Any = None,
+    **params: Any,
+) -> AnnData:
+    """Make a modality that follows the PSI contract.
+
+    ``X`` is the raw PSI of the two layers, masked by ``min_reads``, unless a method brings its own ``values``. Without
+    counts (both ``None``) there are only ``values``. ``method``, ``min_reads`` and ``params`` go to ``uns["psi"]``.
+    """
+    var = var.assign(**{name: value for name, value in EVENT_DEFAULTS.items() if name not in var})
+    var = storable_frame(var[[*EVENT_DEFAULTS, *(name for name in var if name not in EVENT_DEFAULTS)]])
+    layers = {}
+    if inclusion is not None:
+        # Tools read blocks of events, which are cheap to cut from columns.
+        layers = {"inclusion": sparse.csc_matrix(inclusion), "exclusion": sparse.csc_matrix(exclusion)}
+    if values is None:
+        values = _psi_matrix(layers["inclusion"], layers["exclusion"], var, min_reads)
+    adata = AnnData(values, obs=pd.DataFrame(index=pd.Index(list(cells), dtype=str)), var=var, layers=layers)
+    adata.uns["psi"] = {"params": storable_params({"method": method, "min_reads": min_reads, **params})}
+    return adata
+
+
+class Psi:
+    """Read a PSI modality in blocks of events, whether ``X`` is dense or lazy."""
+
+    def __init__(self, mdata: MuData, mod: str) -> None:
+        self.mod = mod
+        self.adata = modality(mdata, mod)
+        if "inclusion_length" not in self.adata.var or self.adata.X is None:
+            raise ValueError(
+                f"mdata[{mod!r}] holds no PSI. Pass as mod= a modality made by ss.tl.quantify_psi "
+                "or ss.io.from_event_tables."
+            )
+        if 0 in self.adata.shape:
+            raise ValueError(
+                f"mdata[{mod!r}] has {self.adata.n_obs} cells and {self.adata.n_vars} events, so there is nothing to "
+                "work on. Loosen the filters that were applied to it."
+            )
+        self.cells: pd.Index = self.adata.obs_names
+        self.events: pd.Index = self.adata.var_names
+        self.var: pd.DataFrame = self.adata.var
+        self._layers: dict[str, Any] = {}
+
+    def blocks(self, entries: int = BLOCK_ENTRIES) -> list[slice]:
+        """Cut the events into blocks of about ``entries`` values each."""
+        return slices(len(self.events), entries // len(self.cells))
+
+    def positions(self, events: str | Iterable[str]) -> np.ndarray:
+        """Find events by name. An unknown name raises, with near ones."""
+        names = as_list(events)
+        found = self.events.get_indexer(names)
+        if (found < 0).any():
+            name = names[int(np.argmin(found))]
+            raise KeyError(f"{name!r} is not an event of mdata[{self.mod!r}]. {suggest(name, self.events)}")
+        return found
+
+    @cached_property
+    def _x(self) -> Any:
+        if sparse.issparse(self.adata.X):
+            raise ValueError(
+                f"mdata[{self.mod!r}].X is sparse, so PSI 0 and 'not seen' cannot be told apart. "
+                "Run ss.tl.quantify_psi again to restore it."
+            )
+        return self.adata.X
+
+    def values(self, events: Events = slice(None)) -> np.ndarray:
+        """Get PSI as dense float32 cells x events, NaN where missing. It may share memory with ``X``."""
+        return np.asarray(self._x[:, events], dtype=np.float32)
+
+    def sparse_layer(self, name: str) -> sparse.csc_matrix:
+        """Get a whole layer by columns."""
+        if name not in self._layers:
+            if name not in self.adata.layers:
+                raise KeyError(
+                    f"mdata[{self.mod!r}] has no layer {name!r}, and this step needs read counts. "
+                    "Give ss.io.from_event_tables inclusion= and exclusion=, or reads= beside psi=."
+                )
+            self._layers[name] = sparse.csc_matrix(self.adata.layers[name])
+        return self._layers[name]
+
+    def layer(self, name: str, events: Events = slice(None)) -> np.ndarray:
+        """Get a layer as dense float64 cells x events."""
+        stored = self.adata.layers.get(name)
+        if stored is not None and not sparse.issparse(stored):
+            return np.asarray(stored[:, events], dtype=np.float64)
+        return self.sparse_layer(name)[:, events].astype(np.float64).toarray()
+
+    def counts(self, events: Events = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """Get each cell's own inclusion and exclusion reads."""
+        return self.layer("inclusion", events), self.layer("exclusion", events)
+
+    def lengths(self, events: Events = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """Get the number of junctions of the inclusion and the exclusion form."""
+        li, le = (self.var[f"{form}_length"].to_numpy(np.float64)[events] for form in ("inclusion", "exclusion"))
+        return li, le

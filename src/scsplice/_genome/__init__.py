@@ -1,0 +1,1 @@
+"""Annotation, exon parts and events. Knows nothing of AnnData."""

@@ -1,0 +1,1 @@
+"""BAM decoding and read counting. Knows nothing of AnnData."""

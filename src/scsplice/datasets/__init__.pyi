@@ -1,0 +1,1 @@
+from ._plate_study import plate_study as plate_study
