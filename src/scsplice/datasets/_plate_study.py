@@ -1,0 +1,172 @@
+"""A simulated plate study: one BAM file per cell."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import pysam
+
+from .._checks import check_choice, check_number
+from .._logging import info
+from .._parallel import run_blocks
+from ._bam import BamWriter
+from ._cells import Population, amplify, capture, simulate_cells
+from ._folder import study_folder
+from ._genes import Genome, simulate_genome
+from ._genome_files import write_fasta, write_gtf
+from ._short_reads import Transcriptome, align_fragments, draw_fragments
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlateStudy:
+    """The files of a simulated study and its truth. :func:`plate_study` describes the fields."""
+
+    folder: Path
+    bams: list[Path]
+    gtf: Path
+    genome: Path
+    cells: Path
+    obs: pd.DataFrame
+    events: pd.DataFrame
+    psi: pd.DataFrame
+    molecules: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return (
+            f"PlateStudy of {len(self.obs)} cells and {len(self.events)} events in {self.folder}\n"
+            "    files: bams, gtf, genome, cells\n"
+            "    truth: obs, events, psi, molecules"
+        )
+
+
+def plate_study(
+    folder: str | Path | None = None,
+    *,
+    n_cells: int = 150,
+    n_genes: int = 120,
+    n_donors: int = 4,
+    depth: int = 15_000,
+    read_length: int = 100,
+    paired: bool = False,
+    stranded: Literal["forward", "reverse"] | None = None,
+    capture_efficiency: float = 0.1,
+    random_state: int = 0,
+    n_jobs: int | None = None,
+) -> PlateStudy:
+    """Simulate a Smart-seq2-like study of three cell types along a trajectory, as BAM files with known truth.
+
+    Seven genes in eight have one splicing event. Most events are flat; the others follow pseudotime or mark one cell
+    type. Few molecules are captured and they are amplified unevenly, so PSI from reads is as noisy as in real cells.
+
+    Parameters
+    ----------
+    folder
+        Where to write. The default is a new temporary folder, which is yours to delete. An earlier study in the folder
+        is replaced; no other file is ever overwritten.
+    n_cells
+        The number of cells.
+    n_genes
+        The number of genes. From 16 on, every event type occurs on both strands.
+    n_donors
+        The number of donors. They differ a little in expression, and not in splicing.
+    depth
+        The mean number of reads, or read pairs, per cell. Raise it in step with ``n_genes``.
+    read_length
+        Bases per read, from 20 to 300.
+    paired
+        Read both ends of each fragment.
+    stranded
+        Whether the read, or the first mate, has the transcript's direction (``"forward"``), the opposite one
+        (``"reverse"``) or either (``None``).
+    capture_efficiency
+        The mean share of a cell's mRNAs that is captured.
+    random_state
+        The seed. The same arguments give the same files.
+    n_jobs
+        Cores to use. The default is ``settings.n_jobs``.
+
+    Returns
+    -------
+    An object with these fields:
+
+    ``folder``, ``bams``, ``gtf``, ``genome``, ``cells``
+        Paths: the folder, the sorted and indexed BAM files, the annotation, the indexed FASTA and the table of cells.
+    ``obs``
+        That table: ``cell_type``, ``donor``, ``pseudotime``.
+    ``events``
+        ``type chrom start end strand gene_id gene_name`` as in ``mdata["psi"].var``; ``changes``; ``pattern`` (flat,
+        rising, falling, transient or marker); ``marker_of``; ``direction`` (above or below); ``expressed_in`` (a cell
+        type, or all); ``inclusion_junctions`` and ``exclusion_junctions``.
+    ``psi``
+        Cells x events: the true PSI.
+    ``molecules``
+        Cells x genes: the mRNAs that were captured.
+
+    Examples
+    --------
+    >>> study = ss.datasets.plate_study("simulated")
+    >>> mdata = ss.io.read_bam(study.bams, study.gtf, obs=study.cells)
+    >>> study.events.query("pattern == 'marker'")
+    """
+    for name, value in (("n_cells", n_cells), ("n_genes", n_genes), ("n_donors", n_donors), ("depth", depth)):
+        check_number(name, value, 1, integer=True)
+    check_number("read_length", read_length, 20, 300, integer=True)
+    check_number("capture_efficiency", capture_efficiency, 0.001, 1)
+    check_number("random_state", random_state, 0, integer=True)
+    check_choice("paired", paired, (False, True))
+    check_choice("stranded", stranded or None, (None, "forward", "reverse"))
+
+    # Separate streams keep the genes and the cells the same when only the sequencing changes.
+    gene_rng, cell_rng, library_rng, *read_rngs = np.random.default_rng(random_state).spawn(3 + n_cells)
+    genome = simulate_genome(n_genes, gene_rng)
+    population = simulate_cells(genome, n_cells, n_donors, cell_rng)
+    captured = capture(population.molecules, capture_efficiency, library_rng)
+    abundance = amplify(captured, library_rng)
+    depths = library_rng.poisson(depth * library_rng.gamma(16, 1 / 16, n_cells))
+    transcriptome, writer = Transcriptome(genome), BamWriter(genome.sequences, library_rng)
+
+    bams = [f"bam/{cell}.bam" for cell in population.obs.index]
+    names = ["genes.gtf", "genome.fa", "genome.fa.fai", "cells.tsv", *bams, *(f"{bam}.bai" for bam in bams)]
+    with study_folder(folder, names) as (scratch, target):
+
+        def sequence(cell: int) -> Path:
+            rng, path = read_rngs[cell], scratch / bams[cell]
+            fragments = draw_fragments(
+                transcriptome, abundance[cell], depths[cell], read_length=read_length, paired=paired, rng=rng
+            )
+            reads = align_fragments(
+                transcriptome, fragments, read_length=read_length, paired=paired, stranded=stranded, rng=rng
+            )
+            writer.write(path, reads, rng)
+            return path
+
+        write_gtf(scratch / "genes.gtf", genome)
+        write_fasta(scratch / "genome.fa", genome)
+        population.obs.to_csv(scratch / "cells.tsv", sep="\t", lineterminator="\n")
+        for path in run_blocks(sequence, range(n_cells), n_jobs=n_jobs, desc="Simulating reads"):
+            pysam.index(str(path))
+
+    events = _true_events(genome, population)
+    by_gene = pd.DataFrame(captured.T).groupby(genome.transcripts["gene"]).sum().to_numpy().T
+    info(f"Simulated {n_cells:,} cells with {len(events):,} events, of which {events['changes'].sum():,} change.")
+    return PlateStudy(
+        folder=target,
+        bams=[target / bam for bam in bams],
+        gtf=target / "genes.gtf",
+        genome=target / "genome.fa",
+        cells=target / "cells.tsv",
+        obs=population.obs,
+        events=events,
+        psi=pd.DataFrame(population.psi, index=population.obs.index, columns=events.index),
+        molecules=pd.DataFrame(by_gene, index=population.obs.index, columns=pd.Index(genome.genes["gene_id"])),
+    )
+
+
+def _true_events(genome: Genome, population: Population) -> pd.DataFrame:
+    """Say of each event where it is and what it does."""
+    events = genome.events.join(genome.genes[["chrom", "strand", "gene_id", "gene_name"]], on="gene")
+    place = events[["type", "chrom", "start", "end", "strand", "gene_id", "gene_name"]]
+    table = pd.concat([place, population.events, events[["inclusion_junctions", "exclusion_junctions"]]], axis=1)
+    return table.set_axis(pd.Index(table["gene_name"] + "_" + table["type"], name="event"))
