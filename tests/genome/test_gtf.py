@@ -1,0 +1,147 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+from anndata import AnnData
+
+from scsplice._data._container import get_annotation, new_mudata
+from scsplice._genome._gtf import read_annotation
+
+
+def write(tmp_path, *rows):
+    """Rows are 'chrom feature start end strand attributes'."""
+    lines = ["{}\t.\t{}\t{}\t{}\t.\t{}\t0\t{}\n".format(*row.split(" ", 5)) for row in rows]
+    path = tmp_path / "genes.txt"
+    path.write_text("".join(lines))
+    return path
+
+
+IDS = 'gene_id "g"; transcript_id "t";'
+
+
+@pytest.mark.parametrize(
+    ("name", "counts", "gene"),
+    [
+        ("annotation/gencode19.gtf", (16, 4, 10), "DDX11L1"),
+        ("annotation/ensembl75.gtf.gz", (581, 166, 252), "DDX11L1"),
+        ("annotation/stringtie.gtf.gz", (890, 109, 574), "Mrpl15"),
+        ("annotation/refseq_ucsc.gtf", (16, 2, 10), "NR_075077"),
+        ("annotation/refseq_ncbi.gff3", (41, 4, 37), "MGAM"),
+        ("tenx_heart/genes.gtf.gz", (864, 103, 270), "Pnkd"),
+        ("star_sj_cortex/gencode.vM10.subset.gtf.gz", (308, 51, 84), "Snap25"),
+        ("rmats/mouse/gencode.vM25.small.gtf.gz", (472, 83, 140), None),
+        ("starsolo/genes.gtf.gz", (264, 54, 138), None),
+        ("smartseq2_gastrulation/events.gff3", (250, 100, 150), "Rnf24"),
+    ],
+)
+def test_dialects(reference, name, counts, gene):
+    found = read_annotation(reference / "formats" / name)
+    introns = found.introns.join(found.genes[["chrom", "strand"]], on="gene")
+    n_introns = len(introns.drop_duplicates(["chrom", "start", "end", "strand"]))
+    assert (len(found.exons), len(found.transcripts), n_introns) == counts
+    assert gene is None or gene in set(found.genes["gene_name"])
+    assert found.genes["gene_id"].is_unique
+    assert found.transcripts["gene"].is_monotonic_increasing
+
+
+def test_old_ensembl_types_come_from_column_2(reference):
+    found = read_annotation(reference / "formats/annotation/ensembl75.gtf.gz")
+    assert found.transcripts["transcript_type"][0] == "processed_transcript"
+    assert found.genes["gene_type"][0] == "pseudogene"
+
+
+def test_no_exons(reference):
+    with pytest.raises(ValueError, match=r"no_exons\.gff3 has no exon lines"):
+        read_annotation(reference / "formats/annotation/refseq_bacterial_no_exons.gff3")
+
+
+def test_unsorted_repeated_and_touching_exons(tmp_path):
+    spans = ["500 600", "100 200", "201 250", "500 600"]
+    found = read_annotation(write(tmp_path, *(f'1 exon {span} - ref_gene_id "x"; {IDS}' for span in spans)))
+    assert found.exons.to_numpy().tolist() == [[0, 100, 250], [0, 500, 600]]
+    assert found.genes.iloc[0].tolist() == ["g", "g", "", "1", 100, 600, "-"]
+
+
+def test_one_id_on_two_chromosomes(tmp_path):
+    found = read_annotation(write(tmp_path, f"chrX exon 1 9 + {IDS}", f"chrY exon 21 29 + {IDS}"))
+    assert found.genes["gene_id"].tolist() == ["g", "g_chrY"]
+    assert found.introns.empty
+
+
+@pytest.mark.parametrize(
+    ("strand", "gtf", "gff", "expected"),
+    [
+        ("+", ["CDS 12 19", "stop_codon 20 20", "stop_codon 31 32"], ["CDS 12 20", "CDS 31 32"], [12, 19]),
+        ("-", ["CDS 32 39", "stop_codon 31 31", "stop_codon 19 20"], ["CDS 31 39", "CDS 19 20"], [32, 39]),
+    ],
+)
+def test_coding_span_leaves_out_a_split_stop_codon(tmp_path, strand, gtf, gff, expected):
+    exons = ["exon 1 20", "exon 31 50"]
+    for parts, text in ((gtf, IDS), (gff + gtf[1:], "Parent=t")):
+        found = read_annotation(write(tmp_path, *(f"1 {part} {strand} {text}" for part in exons + parts))).transcripts
+        assert found.loc[0, ["cds_start", "cds_end", "has_stop_codon"]].tolist() == [*expected, True]
+
+
+def test_gff3_with_shared_exons_and_no_codon_lines(tmp_path):
+    path = write(
+        tmp_path,
+        "1 exon 1 20 + Parent=transcript:a,transcript:b",
+        "1 CDS 3 14 + Parent=transcript:a",
+        "1 mRNA 1 20 + ID=transcript:a;Parent=gene:g",
+        "1 lnc_RNA 1 20 + ID=transcript:b;Parent=gene:g;biotype=lncRNA",
+        "1 gene 1 20 + ID=gene:g;Name=A%3BB;biotype=protein_coding",
+    )
+    path.write_text(path.read_text() + "##FASTA\n>1\nACGT\n")
+    found = read_annotation(path)
+    assert found.genes.iloc[0, :3].tolist() == ["g", "A;B", "protein_coding"]
+    assert found.transcripts.to_numpy().tolist() == [
+        ["a", "protein_coding", 0, 1, 20, 3, 11, True, True],
+        ["b", "lncRNA", 0, 1, 20, 0, 0, False, False],
+    ]
+
+
+def test_gzip_and_windows_text_whatever_the_name(tmp_path):
+    path = write(tmp_path, *(f"1 exon {i * 10 + 1} {i * 10 + 5} + {IDS}" for i in range(9000)))
+    packed = gzip.compress(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
+    path.write_bytes(packed)
+    found = read_annotation(path)
+    assert (len(found.exons), len(found.genes)) == (9000, 1)
+    path.write_bytes(packed[:-20])
+    with pytest.raises(ValueError, match=r"genes\.txt is truncated"):
+        read_annotation(path)
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (f"1 exon x 9 + {IDS}", "whole numbers"),
+        (f"1 exon 9 1 + {IDS}", "start <= end"),
+        (f"1 exon 1 9 * {IDS}", "strand"),
+        ('1 exon 1 9 + gene_id "g";', "no transcript_id"),
+        ('1 exon 1 9 + gene_id "g"; transcript_id "cut', "no transcript_id"),
+    ],
+)
+def test_errors_name_file_and_line(tmp_path, row, cause):
+    with pytest.raises(ValueError, match=rf"genes\.txt, line 2: .*{cause}"):
+        read_annotation(write(tmp_path, f"1 exon 1 9 + {IDS}", row))
+
+
+def test_other_files_are_refused(tmp_path):
+    path = tmp_path / "genome.fa"
+    with pytest.raises(FileNotFoundError, match=r"genome\.fa"):
+        read_annotation(path)
+    path.write_text(">1\nACGT\n")
+    with pytest.raises(ValueError, match=r"line 1: .*9 columns"):
+        read_annotation(path)
+    path.write_text("A" * 2**21)
+    with pytest.raises(ValueError, match=r"line 1: .*longer than"):
+        read_annotation(path)
+
+
+@pytest.mark.parametrize("suffix", ["h5mu", "zarr"])
+def test_survives_writing(tmp_path, round_trip, suffix):
+    found = read_annotation(write(tmp_path, f"1 exon 1 9 + {IDS}", f"1 exon 21 29 + {IDS}"))
+    back = get_annotation(round_trip(new_mudata({"rna": AnnData(np.ones((1, 1)))}, annotation=found), suffix))
+    for name in ("genes", "transcripts", "exons"):
+        pd.testing.assert_frame_equal(getattr(back, name).astype(object), getattr(found, name).astype(object))
