@@ -1,0 +1,45 @@
+"""Scoring and testing events as markers of groups."""
+
+import numpy as np
+
+from ._hypergeometric import hypergeometric_tail
+from ._states import count_states
+
+
+def score_markers(
+    values: np.ndarray, *, codes: np.ndarray, n_groups: int, targets: np.ndarray, reference: int | None, cutoff: float
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Compare each target group with a reference group, or with all other cells, in a block of events.
+
+    Returns the columns of a table with a row for each (direction, group, event) that has a hit in the group, and the
+    number of tests per target. That number includes the tests without a hit, which have p = 1 and no row.
+    """
+    counts = count_states(values, codes, n_groups, cutoff)
+
+    def split(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        own = array[..., targets, :]
+        if reference is None:
+            return own, array.sum(axis=-2, keepdims=True, dtype=array.dtype) - own
+        return own, np.broadcast_to(array[..., [reference], :], own.shape)
+
+    (tp, fp), (n_group, n_other), (sum_group, sum_other) = map(split, counts)
+    # Whether a test exists depends on its margins alone, so leaving the others out does not bias the adjustment.
+    n_tests = ((tp + fp > 0) & (n_group > 0)).sum(axis=(0, 2))
+    rows = np.flatnonzero(tp > 0)
+    direction, pair = np.divmod(rows.astype(np.int32), np.int32(n_group.size))
+    target, event = np.divmod(pair, np.int32(values.shape[1]))
+    tp, fp, n_group, n_other = tp.take(rows), fp.take(rows), n_group.take(pair), n_other.take(pair)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        delta = np.where(n_other > 0, sum_group.take(pair) / n_group - sum_other.take(pair) / n_other, np.nan)
+    columns = {
+        "target": target,
+        "event": event,
+        "direction": direction.astype(np.int8),
+        "tp": tp,
+        "fp": fp,
+        "pval": hypergeometric_tail(tp, n_group + n_other, n_group, tp + fp),
+        "delta_psi": delta.astype(np.float32),
+        "n_group": n_group,
+        "n_reference": n_other,
+    }
+    return columns, n_tests

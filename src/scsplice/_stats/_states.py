@@ -1,0 +1,48 @@
+"""The state of a PSI value: above, below or near its event's mean, or missing (Song et al. 2024)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import kernel
+
+DIRECTIONS = ("above", "below")
+# PSI is float32: without slack, rounding would decide the state of a value that lies on the cutoff.
+_SLACK = 1e-7
+
+
+class StateCounts(NamedTuple):
+    """Cells per group and event. ``hits`` is directions x groups x events; the others are groups x events."""
+
+    hits: np.ndarray
+    quantified: np.ndarray
+    psi_sum: np.ndarray
+
+
+@kernel
+def _count_states(values: np.ndarray, codes: np.ndarray, n_groups: int, cutoff: float) -> tuple:
+    n_cells, n_events = values.shape
+    quantified = np.zeros((n_groups, n_events), np.int32)
+    psi_sum = np.zeros((n_groups, n_events))
+    for cell in range(n_cells):
+        if codes[cell] >= 0:
+            row, seen, total = values[cell], quantified[codes[cell]], psi_sum[codes[cell]]
+            for event in range(n_events):
+                present = row[event] == row[event]
+                seen[event] += present
+                total[event] += row[event] if present else np.float32(0)
+    mean = psi_sum.sum(axis=0) / quantified.sum(axis=0)
+    hits = np.zeros((2, n_groups, n_events), np.int32)
+    for cell in range(n_cells):
+        if codes[cell] >= 0:
+            row, above, below = values[cell], hits[0, codes[cell]], hits[1, codes[cell]]
+            for event in range(n_events):
+                above[event] += row[event] - mean[event] >= cutoff
+                below[event] += mean[event] - row[event] >= cutoff
+    return hits, quantified, psi_sum
+
+
+def count_states(values: np.ndarray, codes: np.ndarray, n_groups: int, cutoff: float) -> StateCounts:
+    """Count each group's cells by state. Cells with the code -1 play no part, not even in the mean."""
+    arrays = np.require(values, np.float32, ["C", "W"]), codes.astype(np.int64)
+    return StateCounts(*_count_states(*arrays, n_groups, max(cutoff - _SLACK, _SLACK)))
