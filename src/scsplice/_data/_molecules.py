@@ -78,7 +78,7 @@ def estimate(mdata: MuData, psi: Psi, method: str = "auto", tpm_layer: str | Non
     info(f"Estimated molecules {result.source}.")
     if (lost := has_reads & result.tried & ~_served(result)).any():
         warn(
-            f"Molecules could not be estimated for {lost.sum():,} of {len(lost):,} cells ({examples(psi.cells[lost])}), "
+            f"The molecule estimate failed for {lost.sum():,} of {len(lost):,} cells ({examples(psi.cells[lost])}), "
             "as happens in poor libraries. They get none, and the Psix score leaves them out."
         )
     return result

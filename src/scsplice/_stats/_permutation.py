@@ -33,7 +33,7 @@ class PooledTest(NamedTuple):
 
 
 def equal_width_bins(features: np.ndarray, n_bins: int) -> np.ndarray:
-    """Number the cells of a grid over events x features. A value on an inner edge goes to the upper bin."""
+    """Place events x features on a grid. A value on an inner edge goes to the upper bin."""
     bins = np.zeros(len(features), dtype=np.int64)
     for values in features.T:
         bins = bins * n_bins + np.digitize(values, np.linspace(values.min(), values.max(), n_bins + 1)[1:-1])

@@ -41,7 +41,8 @@ def make_model(neighbors: np.ndarray, weights: np.ndarray, *, exact: bool, captu
 def observe(psi: np.ndarray, molecules: np.ndarray) -> Observations:
     """Keep the observed entries of cells x events arrays, with molecules as whole numbers."""
     seen = ~np.isnan(psi.T)
-    r = molecules.T[seen]
+    # Census often gives exact halves, whose rounding must not hang on the last bit.
+    r = molecules.T[seen].round(9)
     r = np.where(r > 0.1, np.maximum(np.rint(r), 1), 0.0)
     starts = np.concatenate([[0], np.cumsum(seen.sum(axis=1))])
     return Observations(starts, np.flatnonzero(seen) % len(psi), psi.T[seen], r)

@@ -139,7 +139,8 @@ def psix_score(
     _check_cells(n_cells, f"have molecules in mdata[{mod!r}].layers['molecules']")
     if n_cells < len(psi.cells):
         info(
-            f"Left out {len(psi.cells) - len(rows):,} cells not in {use_rep!r}, {len(rows) - n_cells:,} without molecules."
+            f"Left out {len(psi.cells) - len(rows):,} cells that are not in {use_rep!r} "
+            f"and {len(rows) - n_cells:,} without molecules."
         )
 
     neighbors, weights = _graph(latent[evidence.rows], n_neighbors, use_rep)
