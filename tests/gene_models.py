@@ -32,3 +32,17 @@ def junction_data(counts, annotation=None, strand="."):
     matrix = counts.fillna(0).to_numpy(np.int32).T
     junction = count_modality(matrix, counts.columns.astype(str), var.set_axis(location_names(var)))
     return new_mudata({"junction": junction}, annotation=annotation)
+
+
+def exon_skipping_data():
+    """Three skipped exons in four cells; the third has few reads."""
+    reads = [
+        ([10, 0, 4, 1], [10, 0, 4, 1], [0, 10, 4, 1]),
+        ([27] * 4, [27] * 4, [3] * 4),
+        ([3] * 4, [3] * 4, [0, 2, 2, 6]),
+    ]
+    counts = {}
+    for offset, values in zip((0, 10_000, 20_000), reads, strict=True):
+        spans = [(offset + start, offset + end) for start, end in ((201, 999), (1101, 1999), (201, 1999))]
+        counts.update(zip(spans, values, strict=True))
+    return junction_data(counts, strand="+")

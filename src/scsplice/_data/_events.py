@@ -1,0 +1,68 @@
+"""The table of events in a MuData: finding, storing and getting it."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._genome._events import search_events
+from .._genome._events_graph import Rules
+from .._genome._events_table import EVENT_TYPES
+from .._logging import info
+from .._stats._totals import column_totals
+from ._container import check_mudata, get_annotation, modality
+from ._counts import get_counts
+from ._storable import storable_frame
+
+_LOCATION = ["chrom", "start", "end", "strand"]
+
+
+def locations(mdata: MuData, name: str) -> pd.DataFrame:
+    """Get ``chrom start end strand`` of the features of a count modality."""
+    var = modality(mdata, name).var
+    if missing := [column for column in _LOCATION if column not in var]:
+        raise KeyError(f"mdata[{name!r}].var lacks the columns {missing}. Make the modality with a reader in ss.io.")
+    return var[_LOCATION]
+
+
+def detect_events(mdata: MuData, rules: Rules, types: Collection[str] = EVENT_TYPES) -> pd.DataFrame:
+    """Find events in the junctions and the annotation, without storing them. Finding none is an error."""
+    junction, annotation = modality(mdata, "junction"), get_annotation(mdata)
+    if annotation is None and not rules.novel:
+        raise ValueError("novel=False needs an annotation, and the object has none. Read the data with a GTF.")
+    reads, cells = column_totals(get_counts(junction, "junction"))
+    observed = locations(mdata, "junction").assign(reads=reads, cells=cells)
+    rules = replace(rules, min_cells=min(rules.min_cells, junction.n_obs))
+    events = search_events(observed, annotation, rules, types)
+    if events.empty:
+        source = "with no annotation" if annotation is None else f"and {len(annotation.genes):,} annotated genes"
+        n_supported = np.sum((reads >= rules.min_reads) & (cells >= rules.min_cells))
+        raise ValueError(
+            f"No event of type {', '.join(types)} was found in {junction.n_vars:,} junctions {source}; "
+            f"{n_supported:,} junctions have {rules.min_reads:g} reads in {rules.min_cells} or more cells. Lower "
+            "min_reads, min_cells or min_fraction in ss.pp.find_events, or use an annotation with several isoforms."
+        )
+    info(f"Found {describe_events(events)}; {events['novel'].sum():,} are novel.")
+    if n_unknown := (events["strand"] == ".").sum():
+        info(f"{n_unknown:,} events have no known strand; their 5' and 3' sides are named as on the plus strand.")
+    return events
+
+
+def describe_events(events: pd.DataFrame) -> str:
+    """Count events by type, for a message."""
+    counts = events["type"].value_counts()
+    parts = [f"{counts[name]:,} {name}" for name in EVENT_TYPES if counts.get(name, 0)]
+    return f"{len(events):,} events ({', '.join(parts)})"
+
+
+def set_events(mdata: MuData, events: pd.DataFrame) -> None:
+    """Store a table made by ``event_table``."""
+    mdata.uns["events"] = storable_frame(events)
+
+
+def get_events(mdata: MuData) -> pd.DataFrame | None:
+    """Get the stored table, if there is one."""
+    check_mudata(mdata)
+    return mdata.uns.get("events")
