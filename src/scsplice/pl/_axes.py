@@ -1,0 +1,70 @@
+"""Making figures, panels and the plain look that all plots share."""
+
+from math import ceil
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from .._checks import check_number
+
+Size = tuple[float, float]
+
+
+def check_axes(ax: object) -> None:
+    """Require one matplotlib axes, or ``None``."""
+    if ax is not None and not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+
+
+def panels(n: int, *, ax: Any, size: Size, ncols: int = 4, figsize: Size | None = None) -> list[Axes]:
+    """Make a grid of ``n`` panels of ``size`` inches each, or take the user's ``ax``: one axes for each panel."""
+    check_number("ncols", ncols, 1, integer=True)
+    if ax is not None:
+        given = list(getattr(ax, "flat", ax if isinstance(ax, list | tuple) else [ax]))
+        for one in given:
+            check_axes(one)
+        if len(given) != n:
+            raise ValueError(
+                f"There are {n} panels to draw, and ax holds {len(given)}. Give one axes for each, or none."
+            )
+        return given
+    ncols = min(ncols, n)
+    nrows = ceil(n / ncols)
+    figure = plt.figure(figsize=figsize or (size[0] * ncols, size[1] * nrows), layout="constrained")
+    return [figure.add_subplot(nrows, ncols, i + 1) for i in range(n)]
+
+
+def figure_of(ax: Axes) -> Figure:
+    """Get the whole figure, also from inside a subfigure."""
+    return ax.figure.figure  # type: ignore[return-value]
+
+
+def axes_or_figure(axes: list[Axes]) -> Axes | Figure:
+    """Choose what a plot returns: its axes if there is one panel, else the figure."""
+    return axes[0] if len(axes) == 1 else figure_of(axes[0])
+
+
+def tidy(ax: Axes, *spines: str) -> None:
+    """Keep only the named spines, with no grid, and no ticks on an axis without a spine."""
+    ax.grid(False)
+    for name, spine in ax.spines.items():
+        spine.set_visible(name in spines)
+    if "bottom" not in spines:
+        ax.set_xticks([])
+    if "left" not in spines:
+        ax.set_yticks([])
+
+
+def size_in_points(ax: Axes) -> Size:
+    """Measure the width and height of an axes."""
+    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
+
+
+def text_width(text: str, fontsize: float, weight: str = "normal") -> float:
+    """Measure a line of text in points, without drawing it."""
+    font = FontProperties(size=fontsize, weight=weight)
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]

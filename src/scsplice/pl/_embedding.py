@@ -1,0 +1,112 @@
+"""PSI on an embedding."""
+
+from collections.abc import Iterable, Sequence
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.figure import Figure
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._lookup import get_representation
+from ._axes import Size, axes_or_figure, panels
+from ._colors import MISSING
+from ._events import event_panels
+from ._points import jitter
+
+_AXIS_NAMES = {"umap": "UMAP", "tsne": "tSNE", "pca": "PC", "diffmap": "DC"}
+
+
+def embedding(
+    mdata: MuData,
+    events: str | Iterable[str],
+    *,
+    basis: str = "umap",
+    cmap: str | Colormap = "viridis",
+    vmin: float = 0,
+    vmax: float = 1,
+    size: float | None = None,
+    ncols: int = 4,
+    mod: str = "psi",
+    figsize: Size | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> Axes | Figure:
+    """Colour the cells of an embedding by PSI. Cells without PSI are grey, and lie beneath the others.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    events
+        One event name, or several for a panel each.
+    basis
+        An entry of ``.obsm`` in the MuData or a modality, with or without its ``X_``: ``"umap"``, ``"X_pca"``,
+        ``"rna:tsne"``. Cells that it lacks are left out.
+    cmap
+        The colour map.
+    vmin, vmax
+        The PSI at the two ends of the colour map.
+    size
+        The area of a point. The default follows the number of cells.
+    ncols
+        Panels in a row.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the whole figure in inches.
+    ax
+        The axes to draw on, one for each event.
+
+    Returns
+    -------
+    The axes for one event, the figure for several.
+
+    Examples
+    --------
+    >>> ax = ss.pl.embedding(mdata, mdata["psi"].var_names[0], basis="pca")
+    """
+    check_number("vmin", vmin)
+    check_number("vmax", vmax)
+    if vmin >= vmax:
+        raise ValueError(f"vmin={vmin} must be below vmax={vmax}.")
+    colors = mpl.colormaps.get_cmap(cmap)
+    cells, values, titles = event_panels(mdata, events, mod)
+    # Cells that only the embedding has are drawn too, as missing.
+    everyone = cells.append(mdata.obs_names.difference(cells))
+    values = np.pad(values, ((0, 0), (0, len(everyone) - len(cells))), constant_values=np.nan)
+    xy, name = _coordinates(mdata, basis, everyone)
+    placed = np.flatnonzero(~np.isnan(xy[:, 0]))
+    # Neither the order of the cells nor their PSI decides which lie on top.
+    placed = placed[np.argsort(jitter(len(placed)))]
+    xy, values = xy[placed], values[:, placed]
+    area = float(np.clip(12_000 / max(len(xy), 1), 0.5, 36)) if size is None else size
+    style = {"s": area, "linewidths": 0, "rasterized": len(xy) > 2000}
+
+    axes = panels(len(titles), ax=ax, size=(3.9, 3.4), ncols=ncols, figsize=figsize)
+    for panel, row, title in zip(axes, values, titles, strict=True):
+        missing = np.isnan(row)
+        panel.scatter(*xy[missing].T, color=MISSING, label="no PSI", **style)
+        drawn = panel.scatter(*xy[~missing].T, c=row[~missing], cmap=colors, norm=Normalize(vmin, vmax), **style)
+        panel.set(title=title, xlabel=f"{name}1", ylabel=f"{name}2", xticks=[], yticks=[])
+        bar = panel.figure.colorbar(drawn, ax=panel, fraction=0.05, pad=0.02, aspect=25)
+        bar.set_label(f"PSI ({(~missing).sum():,} of {len(row):,} cells)")
+    return axes_or_figure(axes)
+
+
+def _coordinates(mdata: MuData, basis: str, cells: pd.Index) -> tuple[np.ndarray, str]:
+    """Get two dimensions of an embedding, and the name of its axes."""
+    if not isinstance(basis, str):
+        raise TypeError(f"basis must be the name of an entry in .obsm, not {type(basis).__name__}.")
+    prefix, colon, key = basis.rpartition(":")
+    owners = [mdata[prefix]] if prefix in mdata.mod else [mdata, *mdata.mod.values()]
+    if any(f"X_{key}" in owner.obsm for owner in owners):
+        basis = f"{prefix}{colon}X_{key}"
+    values, key = get_representation(mdata, basis, cells, argument="basis"), key.removeprefix("X_")
+    # The first component of a diffusion map is constant.
+    values = values[:, 1:3] if key == "diffmap" else values[:, :2]
+    if values.shape[1] < 2:
+        raise ValueError(f"basis={basis!r} has too few dimensions to draw. Use an embedding with at least two.")
+    return values, _AXIS_NAMES.get(key, key)

@@ -1,0 +1,44 @@
+"""Short names for events, places and numbers."""
+
+from collections import Counter
+
+import pandas as pd
+
+
+def event_label(event: pd.Series) -> str:
+    """Name a row of ``var`` as in "Mbp SE". An event without a gene or a type keeps its own name."""
+    gene = event["gene_name"] if pd.notna(event["gene_name"]) else event["gene_id"]
+    return str(event.name) if pd.isna(gene) or pd.isna(event["type"]) else f"{gene} {event['type']}"
+
+
+def event_labels(var: pd.DataFrame, *, separator: str = " ") -> list[str]:
+    """Name events so that they can be told apart: by gene and type, then with coordinates, then by their own name."""
+    events = [event for _, event in var.iterrows()]
+    labels = [event_label(event) for event in events]
+    seen = Counter(labels)
+    labels = [
+        f"{label}{separator}{place_label(e['chrom'], e['start'], e['end'])}"
+        if seen[label] > 1 and e["start"]
+        else label
+        for label, e in zip(labels, events, strict=True)
+    ]
+    seen = Counter(labels)
+    return [str(name) if seen[label] > 1 else label for label, name in zip(labels, var.index, strict=True)]
+
+
+def place_label(chrom: str, start: int, end: int, strand: str = ".") -> str:
+    """Write coordinates as a genome browser does."""
+    span = f"{start:,}" if start == end else f"{start:,}-{end:,}"
+    return f"{chrom}:{span}" + ("" if strand == "." else f" ({strand} strand)")
+
+
+def number_label(value: float) -> str:
+    """Write a count in full, and a mean to about three digits."""
+    if value >= 100 or value == round(value):
+        return f"{value:,.0f}"
+    return f"{value:.1f}" if value >= 1 else f"{value:.2g}"
+
+
+def cells_label(n: int) -> str:
+    """Write a number of cells."""
+    return f"{n:,} cell{'' if n == 1 else 's'}"

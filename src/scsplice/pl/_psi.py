@@ -1,0 +1,116 @@
+"""The distribution of PSI in groups of cells."""
+
+from collections.abc import Iterable, Sequence
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from mudata import MuData
+from scipy.ndimage import gaussian_filter1d
+
+from ._axes import Size, axes_or_figure, panels, size_in_points, text_width, tidy
+from ._colors import INK, MUTED, Group, Palette, cell_groups, shade
+from ._events import event_panels
+from ._points import jitter, point_style
+
+# With fewer cells, the outline of a violin would say more than the data do.
+_VIOLIN_FROM = 10
+_BINS = 200
+
+
+def psi(
+    mdata: MuData,
+    events: str | Iterable[str],
+    *,
+    groupby: str | None = None,
+    groups: str | Iterable[str] | None = None,
+    points: bool = True,
+    palette: Palette = None,
+    ncols: int = 4,
+    mod: str = "psi",
+    figsize: Size | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> Axes | Figure:
+    """Draw the distribution of PSI in each group: a violin, the cells, and a bar at the mean.
+
+    Cells without PSI are left out. Above each group stand the cells that have PSI, over all its cells.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    events
+        One event name, or several for a panel each.
+    groupby
+        The per-cell column that makes the groups. The default is one group of all cells.
+    groups
+        The groups to draw, in this order. They keep their colours.
+    points
+        Draw each cell. Groups of under 10 cells have no violin, and always show their cells.
+    palette
+        A colour map's name, a list of colours or ``{group: colour}``. The default is scanpy's colours.
+    ncols
+        Panels in a row.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the whole figure in inches.
+    ax
+        The axes to draw on, one for each event.
+
+    Returns
+    -------
+    The axes for one event, the figure for several.
+
+    Examples
+    --------
+    >>> figure = ss.pl.psi(mdata, mdata["psi"].var_names[:2], groupby="cell_type")
+    """
+    cells, values, titles = event_panels(mdata, events, mod)
+    chosen = cell_groups(mdata, groupby, cells, groups=groups, palette=palette)
+    fontsize = FontProperties(size=mpl.rcParams["xtick.labelsize"]).get_size_in_points()
+    longest = max(text_width(group.name, fontsize) for group in chosen)
+    width = max(0.9 + 0.55 * len(chosen), 2.8)
+    height = 3.1 + (longest / 100 if longest > 0.8 * 72 * (width - 0.8) / len(chosen) else 0)
+    axes = panels(len(titles), ax=ax, size=(width, height), ncols=ncols, figsize=figsize)
+    for panel, row, title in zip(axes, values, titles, strict=True):
+        for position, group in enumerate(chosen):
+            _draw_group(panel, position, group, row[group.rows], points=points)
+        tidy(panel, "left", "bottom")
+        crowded = longest > size_in_points(panel)[0] / len(chosen) - 4
+        tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        panel.set_xticks(range(len(chosen)), [group.name for group in chosen], **tilt)
+        panel.set(xlim=(-0.6, len(chosen) - 0.4), ylim=(-0.03, 1.17), yticks=np.linspace(0, 1, 5))
+        panel.set(title=title, xlabel=groupby or "", ylabel="PSI")
+        panel.spines["left"].set_bounds(0, 1)
+    return axes_or_figure(axes)
+
+
+def _draw_group(ax: Axes, position: int, group: Group, values: np.ndarray, *, points: bool) -> None:
+    seen = values[~np.isnan(values)].astype(np.float64)
+    label = f"{len(seen):,}\nof {len(values):,}"
+    ax.text(position, 1.04, label, ha="center", va="bottom", fontsize=7, color=MUTED)
+    if not len(seen):
+        return
+    spread = np.full(len(seen), 0.15)
+    if len(seen) >= _VIOLIN_FROM and np.ptp(seen) > 0:
+        grid, half = _outline(seen)
+        ax.fill_betweenx(
+            grid, position - half, position + half, facecolor=shade(group.color, 0.55), edgecolor=group.color, lw=0.8
+        )
+        spread = 0.8 * np.interp(seen, grid, half)
+    if points or len(seen) < _VIOLIN_FROM:
+        style = point_style(len(seen), largest=9)
+        ax.scatter(position + spread * jitter(len(seen)), seen, color=shade(group.color, -0.25), **style)
+    ax.plot([position - 0.25, position + 0.25], [seen.mean()] * 2, color=INK, linewidth=1.6, zorder=3, gid="mean")
+
+
+def _outline(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Smooth a histogram, mirrored at 0 and 1 so that cells at the limits keep their weight."""
+    counts, edges = np.histogram(np.clip(values, 0, 1), _BINS, (0, 1))
+    bandwidth = np.clip(values.std() * len(values) ** -0.2, 0.01, 0.06)
+    density = gaussian_filter1d(counts.astype(float), bandwidth * _BINS, mode="reflect")
+    grid = np.linspace(values.min(), values.max(), _BINS)
+    return grid, 0.42 * np.interp(grid, (edges[1:] + edges[:-1]) / 2, density) / density.max()

@@ -1,0 +1,232 @@
+"""The sashimi plot."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mudata import MuData
+
+from .._checks import check_choice, check_number
+from .._data._container import get_annotation
+from .._data._psi import Psi
+from .._data._regions import FLANK, Span, Window, event_junctions, find_region
+from ._arcs import Arc, choose_sides
+from ._axes import Size, check_axes
+from ._colors import HIGHLIGHT, INK, MUTED, Group, Palette, cell_groups, shade
+from ._coordinates import CoordinateMap
+from ._gene_models import Model, best_supported, transcript_models
+from ._labels import event_label, number_label, place_label
+from ._sashimi_figure import Sashimi, Track, draw_sashimi
+from ._tracks import group_depth, junction_reads, strong_junctions
+
+_DEPTH = {"bam": "depth per base", "exon": "average depth of each exon part and intron"}
+
+
+def sashimi(
+    mdata: MuData,
+    what: str,
+    *,
+    groupby: str | None = None,
+    groups: str | Iterable[str] | None = None,
+    aggregate: Literal["sum", "mean"] = "sum",
+    min_count: float = 1,
+    min_fraction: float = 0.02,
+    coverage: Literal["auto", "bam", "exon", "none"] = "auto",
+    shrink_introns: bool = True,
+    sharey: bool = False,
+    max_transcripts: int | None = 15,
+    palette: Palette = None,
+    title: str | None = None,
+    mod: str = "psi",
+    n_jobs: int | None = None,
+    figsize: Size | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw coverage and junction reads for each group of cells, above the gene's transcripts.
+
+    For an event, its segment is highlighted, inclusion junctions arch above and exclusion junctions below, and each
+    group's PSI stands beside its track. The numbers on the arcs come from ``mdata["junction"].layers["counts"]``.
+
+    Parameters
+    ----------
+    mdata
+        An object from one of the readers.
+    what
+        An event name, a gene id or symbol, or a region such as ``"chr1:100-900"`` (1-based and closed; ``":+"`` or
+        ``":-"`` at its end keeps one strand). Junctions are drawn if both their ends are in view.
+    groupby
+        The per-cell column that makes the tracks. The default is one track for all cells.
+    groups
+        The groups to draw, from the top down. They keep their colours.
+    aggregate
+        Show reads and depth as the ``"sum"`` over a group's cells, or as the ``"mean"`` per cell.
+    min_count
+        Hide a group's arcs with fewer reads than this, summed over its cells.
+    min_fraction
+        Hide a group's arcs with less than this share of the reads of the strongest junction that they overlap.
+        An event's own junctions are exempt.
+    coverage
+        ``"bam"`` reads depth per base from the BAM files, with the filters used for counting. ``"exon"`` takes the
+        average depth of each part of ``mdata["exon"]``. ``"none"`` draws arcs alone. ``"auto"`` takes the first of
+        these that is available.
+    shrink_introns
+        Shrink introns and very long exons. ``False`` draws to scale.
+    sharey
+        Give all tracks the same scale of depth and of arc width.
+    max_transcripts
+        The most transcript rows to draw; those best supported by the junction reads are kept. ``None`` draws all.
+    palette
+        A colour map's name, a list of colours or ``{group: colour}``. The default is scanpy's colours.
+    title
+        The title. The default names the event, gene or region.
+    mod
+        The PSI modality in which to look for the event.
+    n_jobs
+        Threads for reading BAM files. The default is ``ss.settings.n_jobs``.
+    figsize
+        Width and height in inches. By default the figure is as tall as its content needs.
+    ax
+        An axes whose area the whole plot fills.
+
+    Returns
+    -------
+    The figure.
+
+    Examples
+    --------
+    >>> figure = ss.pl.sashimi(mdata, mdata["psi"].var_names[0], groupby="cell_type")
+    """
+    check_choice("aggregate", aggregate, ("sum", "mean"))
+    check_choice("coverage", coverage, ("auto", "bam", "exon", "none"))
+    check_number("min_count", min_count, 0)
+    check_number("min_fraction", min_fraction, 0, 1)
+    if max_transcripts is not None:
+        check_number("max_transcripts", max_transcripts, 0, integer=True)
+    check_axes(ax)
+    region = find_region(mdata, what, mod=mod)
+    cells = next((mdata[name] for name in ("junction", "exon", mod) if name in mdata.mod), mdata).obs_names
+    if not len(cells):
+        raise ValueError("The object has no cells, so there is nothing to draw. Loosen the filters applied to it.")
+    chosen = cell_groups(mdata, groupby, cells, groups=groups, palette=palette)
+    members = [cells[group.rows] for group in chosen]
+    divisor = np.array([[len(names) if aggregate == "mean" else 1] for names in members])
+
+    spans, reads = junction_reads(mdata, region, members)
+    roles = _roles(region, spans)
+    shown = (reads > 0) & (reads >= min_count) & (strong_junctions(spans, reads, min_fraction) | (roles != 0))
+    transcripts = transcript_models(get_annotation(mdata), region)
+    models = best_supported(transcripts, dict(zip(map(tuple, spans), reads.sum(axis=0), strict=True)), max_transcripts)
+    segments = _segments(region)
+    exons = _unshrunken(region, models, segments, spans[shown.any(axis=0)]) if shrink_introns else []
+    x = CoordinateMap(region.start, region.end, exons)
+    source, edges, depth = group_depth(mdata, region, members, x, source=coverage, n_jobs=n_jobs)
+
+    arcs = _arcs(region, x, spans, np.where(shown, reads / divisor, 0), roles, chosen, sharey=sharey)
+    psi = _group_psi(mdata, mod, region, members)
+    tracks = []
+    for i, group in enumerate(chosen):
+        note = "no junction passes the filters" if reads[i].any() else "" if depth[i].any() else "no reads"
+        if note == "no reads" and source == "none":
+            note = "no junction reads" if "junction" in mdata.mod else ""
+        tracks.append(Track(group, depth[i] / divisor[i], arcs[i], psi[i], "" if arcs[i] else note))
+
+    how = "summed over cells" if aggregate == "sum" else "mean per cell"
+    limits = [f"under {min_count:g} reads"] * (min_count > 1)
+    limits += [f"under {100 * min_fraction:g}% of an overlapping junction"] * (min_fraction > 0)
+    sentences = {
+        f"Arcs: junction reads, {how}.": "junction" in mdata.mod,
+        f"Coverage: {_DEPTH.get(source)}, {how}.": source != "none",
+        f"Arcs {' or '.join(limits)} are hidden.": (shown != (reads > 0)).any(),
+        f"{len(models)} of {len(transcripts)} transcript models.": 0 < len(models) < len(transcripts),
+        "Introns are not to scale." if x.shrunken else "Drawn to scale.": True,
+    }
+    caption = " ".join(sentence for sentence, applies in sentences.items() if applies)
+    if segments:
+        models = [Model("event", (segments[0],), color=shade(HIGHLIGHT, -0.1)), *models]
+    name, place = _titles(region)
+    plot = Sashimi(x, edges, tracks, models, segments, name if title is None else title, place, caption)
+    return draw_sashimi(plot, sharey=sharey, ax=ax, figsize=figsize)
+
+
+def _titles(region: Window) -> tuple[str, str]:
+    if region.event is not None:
+        return event_label(region.event), place_label(region.chrom, *_segments(region)[0], region.strand)
+    place = place_label(region.chrom, region.start, region.end, region.strand)
+    return (place, "") if region.gene_id is None else (region.gene_name or region.gene_id, place)
+
+
+def _segments(region: Window) -> list[Span]:
+    """List the event's segment, and the exon between its two exclusion junctions if it has two."""
+    if region.event is None:
+        return []
+    other = event_junctions(region.event, "exclusion")
+    rival = [(other[0][1] + 1, other[1][0] - 1)] if len(other) == 2 else []
+    return [(int(region.event["start"]), int(region.event["end"])), *rival]
+
+
+def _roles(region: Window, spans: np.ndarray) -> np.ndarray:
+    """Mark the event's inclusion junctions 1 and its exclusion junctions -1."""
+    inclusion, exclusion = (event_junctions(region.event, form) for form in ("inclusion", "exclusion"))
+    return np.array([(span in inclusion) - (span in exclusion) for span in map(tuple, spans.tolist())], dtype=int)
+
+
+def _unshrunken(region: Window, models: list[Model], segments: list[Span], junctions: np.ndarray) -> list[Span]:
+    """List what counts as exon: the transcripts' exons, the event, and some bases beside splice sites outside them."""
+    exons = [exon for model in models if not model.retains_intron for exon in model.exons]
+    if region.event is not None and str(region.event["type"]) not in {"RI", "junction"}:
+        exons += segments
+    own = [*event_junctions(region.event, "inclusion"), *event_junctions(region.event, "exclusion")]
+    flanks = []
+    for start, end in [*junctions.tolist(), *own]:
+        for base, flank in ((start - 1, (start - FLANK, start - 1)), (end + 1, (end + 1, end + FLANK))):
+            if not any(a <= base <= b for a, b in exons):
+                flanks.append(flank)
+    return exons + flanks
+
+
+def _arcs(
+    region: Window,
+    x: CoordinateMap,
+    spans: np.ndarray,
+    values: np.ndarray,
+    roles: np.ndarray,
+    groups: list[Group],
+    *,
+    sharey: bool,
+) -> list[list[Arc]]:
+    """Make each group's arcs. A junction is on the same side in every track, and pale if it is not the event's."""
+    drawn = values.any(axis=0)
+    spans, values, roles = spans[drawn], values[:, drawn], roles[drawn]
+    fixed = roles
+    if region.event is not None and not roles.any():
+        fixed = -((spans[:, 0] <= region.event["start"]) & (spans[:, 1] >= region.event["end"])).astype(int)
+    left, right = x.span(*spans.T)
+    sides = choose_sides(left, right, values.sum(axis=0), fixed)
+    pale = (roles == 0) & bool(event_junctions(region.event, "exclusion"))
+    return [
+        [
+            Arc(
+                left[j],
+                right[j],
+                sides[j],
+                number_label(row[j]),
+                linewidth=0.45 + 2.3 * (row[j] / (values if sharey else row).max()) ** 0.6,
+                color=shade(group.color, 0.6 if pale[j] else 0),
+                label_color=MUTED if pale[j] else INK,
+                name=f"{region.chrom}:{spans[j, 0]}-{spans[j, 1]}",
+            )
+            for j in np.flatnonzero(row)
+        ]
+        for group, row in zip(groups, values, strict=True)
+    ]
+
+
+def _group_psi(mdata: MuData, mod: str, region: Window, members: list[pd.Index]) -> list[np.ndarray | None]:
+    if region.event is None:
+        return [None] * len(members)
+    source = Psi(mdata, mod)
+    values = source.values(source.positions(str(region.event.name)))[:, 0]
+    return [values[source.cells.isin(cells) & ~np.isnan(values)] for cells in members]
