@@ -1,0 +1,101 @@
+"""Running the two counting passes over many files, and making modalities of what they return."""
+
+from functools import partial
+from math import ceil
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from .._data._counts import count_modality, get_counts, location_names
+from .._data._junction_modality import junction_modality
+from .._genome._annotation import Annotation
+from .._genome._parts import cut_genes, exonic_length
+from .._genome._region import Region
+from .._parallel import run_blocks
+from .._reads._count import count_depth, count_junctions
+from .._reads._decode import TALLIES, Reads
+from .._reads._depth import index_parts
+from .._reads._stream import Source
+
+# Decoded fragments kept between the passes, over all files.
+KEEP_BYTES = 64 << 20
+
+
+def junction_pass(
+    sources: list[Source],
+    cells: pd.Index,
+    chroms: list[str],
+    annotation: Annotation | None,
+    *,
+    keep: bool,
+    n_jobs: int | None,
+) -> tuple[AnnData, list[list[Reads] | None]]:
+    """Make the junction modality, with each cell's record tallies in ``obs``. Also return the fragments kept."""
+    count = partial(count_junctions, keep_bytes=KEEP_BYTES // len(sources) if keep else 0)
+    rows, tallies, kept = zip(*run_blocks(count, sources, n_jobs=n_jobs, desc="Counting junctions"), strict=True)
+    cell = np.repeat(np.arange(len(cells), dtype=np.int32), [len(part) for part in rows])
+    columns = dict(zip(("chrom", "start", "end", "strand", "count"), np.concatenate(rows).T, strict=True))
+    del rows
+    stranded = sources[0].filters.strandedness != "unstranded"
+    junction = junction_modality(cells, chroms, annotation, cell=cell, **columns, stranded=stranded)
+    for name, values in zip(TALLIES, np.transpose(tallies), strict=True):
+        junction.obs[f"reads_{name}"] = values
+    return junction, list(kept)
+
+
+def default_min_cells(n_cells: int) -> int:
+    """One cell in twenty, and never more than ten."""
+    return min(10, ceil(n_cells / 20))
+
+
+def supported_novel_junctions(junction: AnnData, min_reads: int, min_cells: int) -> pd.DataFrame:
+    """Select the unannotated junctions with at least ``min_reads`` reads in each of ``min_cells`` cells."""
+    counts = get_counts(junction, "junction")
+    n_cells = np.bincount(counts.indices[counts.data >= min_reads], minlength=junction.n_vars)
+    return junction.var[(n_cells >= min_cells) & ~junction.var["annotated"]]
+
+
+def depth_pass(
+    blocks: list[tuple[Source, list[Reads] | None]],
+    cells: pd.Index,
+    chroms: list[str],
+    annotation: Annotation,
+    *,
+    novel: pd.DataFrame | None,
+    region: Region | None,
+    n_jobs: int | None,
+) -> tuple[AnnData, AnnData]:
+    """Make the gene and exon modalities, of the genes that overlap ``region`` if one is given."""
+    parts = cut_genes(annotation, novel)
+    genes = annotation.genes.assign(length=exonic_length(parts, len(annotation.genes)))
+    if region is not None:
+        inside = (genes["chrom"] == region.chrom) & (genes["start"] <= region.end) & (genes["end"] >= region.start)
+        genes, parts = genes[inside], parts[inside.to_numpy()[parts["gene"]]]
+        parts = parts.assign(gene=np.cumsum(inside.to_numpy())[parts["gene"]] - 1)
+    count = partial(count_depth, index=index_parts(parts, chroms, genes["length"].to_numpy()))
+    part_rows, gene_rows = zip(*run_blocks(count, blocks, n_jobs=n_jobs, desc="Counting exons and genes"), strict=True)
+
+    (gene_counts,) = _matrices(gene_rows, len(genes))
+    counts, bases, spanning = _matrices(part_rows, len(parts))
+    del part_rows
+    names = [
+        f"{gene}:{place}" for gene, place in zip(parts["gene_id"].tolist(), location_names(parts).tolist(), strict=True)
+    ]
+    var = parts.drop(columns="gene").set_axis(pd.Index(names, dtype=str))
+    return (
+        count_modality(gene_counts, cells, genes.set_axis(pd.Index(genes["gene_id"].tolist(), dtype=str))),
+        count_modality(counts, cells, var, bases=bases, spanning=spanning),
+    )
+
+
+def _matrices(rows: tuple[np.ndarray, ...], n_features: int) -> list[sparse.csr_matrix]:
+    """Turn each cell's rows of feature and values into one matrix per column of values."""
+    offsets = np.cumsum([0, *map(len, rows)])
+    matrices = []
+    for column in range(1, rows[0].shape[1]):
+        features, values = (np.concatenate([cell[:, i] for cell in rows]) for i in (0, column))
+        matrices.append(sparse.csr_matrix((values, features, offsets.copy()), shape=(len(rows), n_features)))
+        matrices[-1].eliminate_zeros()
+    return matrices
