@@ -1,5 +1,6 @@
 """From BAM files to splicing markers and a sashimi plot, on a simulated study. Run it with ``make demo``."""
 
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -7,6 +8,8 @@ import pandas as pd
 import scanpy as sc
 
 import scsplice as ss
+
+warnings.filterwarnings("ignore", "From 0.4", FutureWarning)  # mudata 0.3 announces this on every write
 
 output = Path("demo_output")
 study = ss.datasets.plate_study(output / "study")
