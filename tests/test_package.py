@@ -19,8 +19,10 @@ def test_import_is_light():
 def imported(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module and node.level != 1:
+            yield from (alias.name.split(".")[0] for alias in node.names if alias.name != "io")
+        elif (
+            isinstance(node, ast.ImportFrom) and node.module and node.level != 1 and (node.level or node.module != "io")
+        ):
             yield node.module.split(".")[0]
 
 

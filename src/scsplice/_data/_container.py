@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 import mudata
 import pandas as pd
@@ -23,10 +23,15 @@ _HOW_TO_GET = {
 @contextmanager
 def _quiet_update() -> Iterator[None]:
     """Make mudata 0.3 update as 0.4 does: no copies of modality columns, which go stale, and no warning."""
-    options = mudata.set_options(pull_on_update=False) if hasattr(mudata, "set_options") else nullcontext()
-    with warnings.catch_warnings(), options:
-        warnings.filterwarnings("ignore", category=DeprecationWarning, module="mudata")
-        yield
+    # Not as a context manager: that logs through the root logger, which installs a handler in the user's process.
+    previous = mudata.set_options(pull_on_update=False).opts if hasattr(mudata, "set_options") else None
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="mudata")
+            yield
+    finally:
+        if previous is not None:
+            mudata.set_options(**previous)
 
 
 def new_mudata(

@@ -1,7 +1,7 @@
 """PSI from tables that another program made."""
 
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from .._logging import examples, info, warn
 from ._obs import ObsLike, match_obs
 from ._table import read_matrix
 
-Table = pd.DataFrame | str | PathLike[str]
+Table: TypeAlias = pd.DataFrame | str | PathLike[str]
 
 
 def from_event_tables(

@@ -1,6 +1,7 @@
 """The ``obs=`` and ``var=`` arguments of the readers: a user's table, aligned by name."""
 
 from os import PathLike
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -8,7 +9,7 @@ from .._data._storable import storable_frame
 from .._logging import examples, info, warn
 from ._table import infer_types, read_table
 
-ObsLike = pd.DataFrame | str | PathLike[str]
+ObsLike: TypeAlias = pd.DataFrame | str | PathLike[str]
 
 
 def match_obs(

@@ -117,7 +117,7 @@ def find_markers(
             "Lower cutoff; if few cells have a PSI at all, lower min_reads when quantifying."
         )
     sizes = np.bincount(groups.codes[groups.codes >= 0])[targets].astype(np.int32)
-    table = _table(columns, sum(n_tests for _, n_tests in results), sizes, names, psi.events, rank_by)
+    table = _table(columns, np.sum([n for _, n in results], axis=0), sizes, names, psi.events, rank_by)
     params = {"groupby": groupby, "group": names, "reference": reference, "cutoff": cutoff, "rank_by": rank_by}
     store_result(psi.adata, key_added, table, params)
     info(
