@@ -83,6 +83,11 @@ def test_two_close_exons_are_not_taken_for_one():
     assert events[["type", "start"]].to_numpy().tolist() == [["SE", 5000]]
 
 
+def test_two_close_exclusive_exons_are_not_taken_for_one():
+    events = found(introns([[U, (2000, 2050), D], [U, (2200, 2250), D], [U, D]]), types="SE")
+    assert events[["start", "end"]].to_numpy().tolist() == [[2000, 2050], [2200, 2250]]
+
+
 def test_noise_at_a_busy_locus_makes_no_events():
     rng = np.random.default_rng(0)
     noise = {(1101 + int(a), 1999): [10] * 3 for a in rng.integers(1, 400, 100)}

@@ -61,8 +61,8 @@ def test_failure_leaves_the_object_alone(tmp_path):
 
 
 def test_warns_if_every_value_is_missing():
-    with pytest.warns(UserWarning, match="no cell has over 20 reads"):
-        ss.tl.quantify_psi(exon_skipping_data(), min_reads=21)
+    with pytest.warns(UserWarning, match="no cell has over 57 reads"):
+        ss.tl.quantify_psi(exon_skipping_data(), min_reads=58)
 
 
 @pytest.mark.parametrize("suffix", ["h5mu", "zarr"])
@@ -91,8 +91,11 @@ def values_of(psi, kind, start, end):
 
 
 def test_mbp_exon_2(reference):
-    psi, cells = from_expected_counts(reference / "formats/smartseq2_mbp", "mbp.gtf")
-    means = psi.to_df()["SE:chr18:82554751-82561777:82561856-82572824:+"].groupby(cells["condition"]).mean()
+    folder = reference / "formats/smartseq2_mbp"
+    mdata = ss.io.read_bam(folder / "bam", folder / "mbp.gtf", obs=folder / "cells.tsv")
+    ss.tl.quantify_psi(mdata)
+    values = mdata["psi"].to_df()["SE:chr18:82554751-82561777:82561856-82572824:+"]
+    means = values.groupby(mdata.obs["condition"], observed=True).mean()
     assert means[["Ctrl", "EAE"]].tolist() == pytest.approx([0.0888, 0.1648], abs=5e-5)
 
 
@@ -129,3 +132,15 @@ def test_cortex_events_from_junctions(reference, annotated):
     values = myl6.to_df().iloc[:, 0].dropna()
     assert len(values) > 185
     np.testing.assert_allclose(values, expected["myl6_psi"][values.index], atol=1e-6)
+
+
+def test_simulated_events_and_their_psi_are_recovered(tmp_path):
+    study = ss.datasets.plate_study(tmp_path, n_cells=30, n_genes=16)
+    mdata = ss.io.read_bam(study.bams, study.gtf)
+    ss.tl.quantify_psi(mdata)
+    place = ["type", "chrom", "start", "end", "strand"]
+    names = {row[1:]: row[0] for row in mdata["psi"].var[place].itertuples()}
+    truth = list(study.events[place].itertuples(index=False, name=None))
+    assert set(names) == set(truth)
+    ours = mdata["psi"].to_df()[[names[event] for event in truth]].set_axis(study.events.index, axis=1)
+    assert (ours - study.psi).mean().abs().max() < 0.1

@@ -31,15 +31,16 @@ def exon_paths(graph: Graph, rules: Rules) -> pd.DataFrame:
 
 
 def _implied_exons(graph: Graph, rules: Rules) -> pd.DataFrame:
-    """Find short stretches that reads splice into and out of at a like rate, and that hold no intron."""
+    """Find short stretches that reads splice into and out of at a like rate, and that are in one piece."""
     seen = graph.junctions[graph.junctions["reads"] > 0]
     entering, leaving = seen.groupby("end")["reads"].sum(), seen.groupby("start")["reads"].sum()
     starts, ends = entering.index.to_numpy() + 1, leaving.index.to_numpy() - 1
     i, j = pairs_between(starts, starts + rules.max_exon_length - 1, ends)
     ratio = entering.to_numpy()[i] / leaving.to_numpy()[j]
     exons = pd.DataFrame({"start": starts[i], "end": ends[j]})[np.maximum(ratio, 1 / ratio) <= MAX_IMBALANCE]
-    # With both coordinates negated, a span that covers a range is one that lies within it.
-    return exons[~covered(-exons["start"], -exons["end"], -seen[["start", "end"]])]
+    # A stretch that reads leave and later enter again is two exons.
+    first_exit = ends[np.searchsorted(ends, exons["start"])]
+    return exons[starts[np.searchsorted(starts, exons["end"], "right") - 1] <= first_exit]
 
 
 def _form(name: str, paths: pd.DataFrame, suffix: str = "") -> dict[str, pd.Series]:
