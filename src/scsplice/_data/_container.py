@@ -28,6 +28,8 @@ def _quiet_update() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=DeprecationWarning, module="mudata")
+            # Two quantifications of the same events share their names on purpose.
+            warnings.filterwarnings("ignore", "var_names are not unique|Cannot join columns with the same name")
             yield
     finally:
         if previous is not None:
