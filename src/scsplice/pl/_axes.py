@@ -65,6 +65,6 @@ def size_in_points(ax: Axes) -> Size:
 
 
 def text_width(text: str, fontsize: float, weight: str = "normal") -> float:
-    """Measure a line of text in points, without drawing it."""
+    """Measure a line of text in points, without drawing it, with room for hinting at low resolutions."""
     font = FontProperties(size=fontsize, weight=weight)
-    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
+    return 1.06 * text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]

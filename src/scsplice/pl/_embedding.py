@@ -1,6 +1,7 @@
 """PSI on an embedding."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -70,6 +71,8 @@ def embedding(
     """
     check_number("vmin", vmin)
     check_number("vmax", vmax)
+    if size is not None:
+        check_number("size", size, 0.01)
     if vmin >= vmax:
         raise ValueError(f"vmin={vmin} must be below vmax={vmax}.")
     colors = mpl.colormaps.get_cmap(cmap)
@@ -83,14 +86,24 @@ def embedding(
     placed = placed[np.argsort(jitter(len(placed)))]
     xy, values = xy[placed], values[:, placed]
     area = float(np.clip(12_000 / max(len(xy), 1), 0.5, 36)) if size is None else size
-    style = {"s": area, "linewidths": 0, "rasterized": len(xy) > 2000}
+    style: dict[str, Any] = {"s": area, "linewidths": 0, "rasterized": len(xy) > 2000}
 
     axes = panels(len(titles), ax=ax, size=(3.9, 3.4), ncols=ncols, figsize=figsize)
     for panel, row, title in zip(axes, values, titles, strict=True):
         missing = np.isnan(row)
-        panel.scatter(*xy[missing].T, color=MISSING, label="no PSI", **style)
-        drawn = panel.scatter(*xy[~missing].T, c=row[~missing], cmap=colors, norm=Normalize(vmin, vmax), **style)
+        panel.scatter(xy[missing, 0], xy[missing, 1], color=MISSING, label="no PSI", **style)
+        drawn = panel.scatter(
+            xy[~missing, 0], xy[~missing, 1], c=row[~missing], cmap=colors, norm=Normalize(vmin, vmax), **style
+        )
         panel.set(title=title, xlabel=f"{name}1", ylabel=f"{name}2", xticks=[], yticks=[])
+        if missing.any():
+            corner: dict[str, Any] = {
+                "loc": "upper right",
+                "bbox_to_anchor": (1, 0),
+                "borderaxespad": 0,
+                "handletextpad": 0.2,
+            }
+            panel.legend(frameon=False, fontsize="small", markerscale=np.sqrt(30 / area), **corner)
         bar = panel.figure.colorbar(drawn, ax=panel, fraction=0.05, pad=0.02, aspect=25)
         bar.set_label(f"PSI ({(~missing).sum():,} of {len(row):,} cells)")
     return axes_or_figure(axes)

@@ -6,22 +6,20 @@ import pandas as pd
 
 
 def event_label(event: pd.Series) -> str:
-    """Name a row of ``var`` as in "Mbp SE". An event without a gene or a type keeps its own name."""
+    """Name a row of ``var`` as in "Mbp SE". Without a type, or with neither gene nor place, it keeps its own name."""
     gene = event["gene_name"] if pd.notna(event["gene_name"]) else event["gene_id"]
-    return str(event.name) if pd.isna(gene) or pd.isna(event["type"]) else f"{gene} {event['type']}"
+    if pd.isna(event["type"]) or (pd.isna(gene) and not event["start"]):
+        return str(event.name)
+    return str(event["type"]) if pd.isna(gene) else f"{gene} {event['type']}"
 
 
 def event_labels(var: pd.DataFrame, *, separator: str = " ") -> list[str]:
     """Name events so that they can be told apart: by gene and type, then with coordinates, then by their own name."""
-    events = [event for _, event in var.iterrows()]
-    labels = [event_label(event) for event in events]
+    labels = [event_label(event) for _, event in var.iterrows()]
     seen = Counter(labels)
-    labels = [
-        f"{label}{separator}{place_label(e['chrom'], e['start'], e['end'])}"
-        if seen[label] > 1 and e["start"]
-        else label
-        for label, e in zip(labels, events, strict=True)
-    ]
+    for i, (_, event) in enumerate(var.iterrows()):
+        if event["start"] and (seen[labels[i]] > 1 or labels[i] == str(event["type"])):
+            labels[i] += separator + place_label(event["chrom"], event["start"], event["end"])
     seen = Counter(labels)
     return [str(name) if seen[label] > 1 else label for label, name in zip(labels, var.index, strict=True)]
 

@@ -1,6 +1,7 @@
 """The distribution of PSI in groups of cells."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -80,7 +81,7 @@ def psi(
             _draw_group(panel, position, group, row[group.rows], points=points)
         tidy(panel, "left", "bottom")
         crowded = longest > size_in_points(panel)[0] / len(chosen) - 4
-        tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        tilt: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         panel.set_xticks(range(len(chosen)), [group.name for group in chosen], **tilt)
         panel.set(xlim=(-0.6, len(chosen) - 0.4), ylim=(-0.03, 1.17), yticks=np.linspace(0, 1, 5))
         panel.set(title=title, xlabel=groupby or "", ylabel="PSI")

@@ -66,8 +66,8 @@ def sashimi(
     min_count
         Hide a group's arcs with fewer reads than this, summed over its cells.
     min_fraction
-        Hide a group's arcs with less than this share of the reads of the strongest junction that they overlap.
-        An event's own junctions are exempt.
+        Hide a group's arcs with less than this share of the reads of the strongest junction that overlaps
+        them or lies within 300 bases. An event's own junctions are exempt.
     coverage
         ``"bam"`` reads depth per base from the BAM files, with the filters used for counting. ``"exon"`` takes the
         average depth of each part of ``mdata["exon"]``. ``"none"`` draws arcs alone. ``"auto"`` takes the first of
@@ -134,10 +134,10 @@ def sashimi(
         tracks.append(Track(group, depth[i] / divisor[i], arcs[i], psi[i], "" if arcs[i] else note))
 
     how = "summed over cells" if aggregate == "sum" else "mean per cell"
-    limits = [f"under {min_count:g} reads"] * (min_count > 1)
-    limits += [f"under {100 * min_fraction:g}% of an overlapping junction"] * (min_fraction > 0)
+    limits = [f"under a total of {min_count:g}"] * (min_count > 1)
+    limits += [f"under {100 * min_fraction:g}% of a nearby junction"] * (min_fraction > 0)
     sentences = {
-        f"Arcs: junction reads, {how}.": "junction" in mdata.mod,
+        f"Arcs: junction counts, {how}.": "junction" in mdata.mod,
         f"Coverage: {_DEPTH.get(source)}, {how}.": source != "none",
         f"Arcs {' or '.join(limits)} are hidden.": (shown != (reads > 0)).any(),
         f"{len(models)} of {len(transcripts)} transcript models.": 0 < len(models) < len(transcripts),

@@ -83,13 +83,18 @@ def draw_sashimi(plot: Sashimi, *, sharey: bool, ax: Axes | None, figsize: Size 
     inner = width - left - right
 
     profile = 0 if not peaks.any() else 64 if len(tracks) <= 3 else 42 if len(tracks) <= 8 else 26
+    models = (len(plot.models) + 0.4) * (12 if len(plot.models) <= 8 else 9.5)
+    if given is not None and profile:
+        # In a fixed area the coverage gives way, or grows, before the text does.
+        profile = int(np.clip((given[1] - _TITLE - models - _AXIS - 25) / len(tracks) - 38, 22, 120))
     heights = [track.depth * profile / (peak or 1) for track, peak in zip(tracks, peaks, strict=True)]
     for track, height in zip(tracks, heights, strict=True):
         stack_arcs(track.arcs, plot.edges, height, inner)
     extents = [_extent(track.arcs, profile) for track in tracks]
     tops = np.cumsum([0, *(above + below + _GAP for above, below in extents)])
-    models = (len(plot.models) + 0.4) * (12 if len(plot.models) <= 8 else 9.5)
-    caption = wrap(plot.caption, int((width - 2 * _MARGIN) / text_width(plot.caption, _SMALL) * len(plot.caption)) - 6)
+    caption = wrap(
+        plot.caption, int((width - 2 * _MARGIN) / text_width(plot.caption, _SMALL) * len(plot.caption) * 0.94)
+    )
     models_top = _TITLE + tops[-1]
     height = (
         models_top + models + _AXIS + (10 if has_psi and len(plot.models) < 2 else 0) + 9.5 * len(caption) + _MARGIN
@@ -119,7 +124,7 @@ def draw_sashimi(plot: Sashimi, *, sharey: bool, ax: Axes | None, figsize: Size 
         page.text(left - ticks, middle + 9, cells_label(len(group.rows)), _SMALL, MUTED, ha="right")
     if has_psi:
         panel = page.axes(left + inner + _PSI_GAP, _TITLE, _PSI_WIDTH, tops[-1], "psi", "bottom")
-        thickness = max(0.42 * profile, 14)
+        thickness = float(np.clip(0.42 * profile, 14, 28))
         centres = tops[:-1] + [above for above, _ in extents] - thickness / 2 + (0 if profile else 4)
         _draw_psi(panel, tracks, centres, thickness, scale)
         panel.set_ylim(tops[-1], 0)

@@ -13,6 +13,9 @@ from .._data._regions import Window
 from .._data._sources import region_coverage
 from ._coordinates import CoordinateMap
 
+# Junctions this close compete, so that noise inside an exon is weighed against the exon's own junctions.
+_NEARBY = 300
+
 
 def junction_reads(mdata: MuData, region: Window, members: Sequence[pd.Index]) -> tuple[np.ndarray, np.ndarray]:
     """Get the first and last base of the junctions inside a region, and their reads as groups x junctions."""
@@ -29,10 +32,10 @@ def junction_reads(mdata: MuData, region: Window, members: Sequence[pd.Index]) -
 
 
 def strong_junctions(spans: np.ndarray, reads: np.ndarray, min_fraction: float) -> np.ndarray:
-    """Tell, for each group, which junctions have ``min_fraction`` of the reads of the strongest that they overlap."""
+    """Tell, for each group, which junctions have ``min_fraction`` of the reads of the strongest one nearby."""
     strong = np.zeros(reads.shape, dtype=bool)
     for i, (start, end) in enumerate(spans):
-        rivals = (spans[:, 0] <= end) & (spans[:, 1] >= start)
+        rivals = (spans[:, 0] <= end + _NEARBY) & (spans[:, 1] >= start - _NEARBY)
         strong[:, i] = reads[:, i] >= min_fraction * reads[:, rivals].max(axis=1)
     return strong
 
