@@ -176,15 +176,14 @@ def _roles(region: Window, spans: np.ndarray) -> np.ndarray:
 def _unshrunken(region: Window, models: list[Model], segments: list[Span], junctions: np.ndarray) -> list[Span]:
     """List what counts as exon: the transcripts' exons, the event, and some bases beside splice sites outside them."""
     exons = [exon for model in models if not model.retains_intron for exon in model.exons]
-    if region.event is not None and str(region.event["type"]) not in {"RI", "junction"}:
-        exons += segments
+    intronic = region.event is not None and str(region.event["type"]) in {"RI", "junction"}
     own = [*event_junctions(region.event, "inclusion"), *event_junctions(region.event, "exclusion")]
     flanks = []
     for start, end in [*junctions.tolist(), *own]:
         for base, flank in ((start - 1, (start - FLANK, start - 1)), (end + 1, (end + 1, end + FLANK))):
             if not any(a <= base <= b for a, b in exons):
                 flanks.append(flank)
-    return exons + flanks
+    return exons + flanks + ([] if intronic else segments)
 
 
 def _arcs(
