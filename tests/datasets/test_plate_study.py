@@ -121,9 +121,11 @@ def test_mates_face_each_other(tmp_path):
 
 
 @pytest.mark.parametrize("paired", [False, True])
-@pytest.mark.parametrize(("stranded", "share"), [("forward", 1), ("reverse", 0), (None, pytest.approx(0.5, abs=0.05))])
+@pytest.mark.parametrize(
+    ("stranded", "share"), [("forward", 1), ("reverse", 0), ("unstranded", pytest.approx(0.5, abs=0.05))]
+)
 def test_strandedness(tmp_path, paired, stranded, share):
-    study = ss.datasets.plate_study(tmp_path, **TINY, paired=paired, stranded=stranded)
+    study = ss.datasets.plate_study(tmp_path, **TINY, paired=paired, strandedness=stranded)
     with pysam.AlignmentFile(study.bams[0]) as bam:
         sense = [
             (read.is_reverse != read.is_read2) == (gene.strand == "-")
@@ -234,7 +236,7 @@ def test_a_failure_leaves_everything_as_it_was(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("n_cells", 0), ("depth", 1.5), ("read_length", 500), ("stranded", True), ("paired", "no")]
+    ("name", "value"), [("n_cells", 0), ("depth", 1.5), ("read_length", 500), ("strandedness", True), ("paired", "no")]
 )
 def test_bad_arguments_are_named(tmp_path, name, value):
     with pytest.raises(ValueError, match=name):

@@ -50,7 +50,7 @@ def plate_study(
     depth: int = 15_000,
     read_length: int = 100,
     paired: bool = False,
-    stranded: Literal["forward", "reverse"] | None = None,
+    strandedness: Literal["unstranded", "forward", "reverse"] = "unstranded",
     capture_efficiency: float = 0.1,
     random_state: int = 0,
     n_jobs: int | None = None,
@@ -77,7 +77,7 @@ def plate_study(
         Bases per read, from 20 to 300.
     paired
         Read both ends of each fragment.
-    stranded
+    strandedness
         Whether the read, or the first mate, has the transcript's direction (``"forward"``), the opposite one
         (``"reverse"``) or either (``None``).
     capture_efficiency
@@ -116,7 +116,7 @@ def plate_study(
     check_number("capture_efficiency", capture_efficiency, 0.001, 1)
     check_number("random_state", random_state, 0, integer=True)
     check_choice("paired", paired, (False, True))
-    check_choice("stranded", stranded or None, (None, "forward", "reverse"))
+    check_choice("strandedness", strandedness, ("unstranded", "forward", "reverse"))
 
     # Separate streams keep the genes and the cells the same when only the sequencing changes.
     gene_rng, cell_rng, library_rng, *read_rngs = np.random.default_rng(random_state).spawn(3 + n_cells)
@@ -137,7 +137,7 @@ def plate_study(
                 transcriptome, abundance[cell], depths[cell], read_length=read_length, paired=paired, rng=rng
             )
             reads = align_fragments(
-                transcriptome, fragments, read_length=read_length, paired=paired, stranded=stranded, rng=rng
+                transcriptome, fragments, read_length=read_length, paired=paired, strandedness=strandedness, rng=rng
             )
             writer.write(path, reads, rng)
             return path

@@ -86,14 +86,15 @@ def align_fragments(
     *,
     read_length: int,
     paired: bool,
-    stranded: str | None,
+    strandedness: str,
     rng: np.random.Generator,
 ) -> Alignments:
     """Read one or both ends of each fragment and report them as STAR would. A read's name is its fragment's row."""
     n, transcript = len(fragments.transcript), fragments.transcript
     left = transcriptome.locate(transcript, fragments.start)[1]
     right = transcriptome.locate(transcript, fragments.end - 1)[1] + 1
-    reverse = transcriptome.minus[transcript] ^ (stranded == "reverse") if stranded else rng.random(n) < 0.5
+    sense = transcriptome.minus[transcript] ^ (strandedness == "reverse")
+    reverse = rng.random(n) < 0.5 if strandedness == "unstranded" else sense
 
     # A fragment wholly inside a repeat aligns twice, and either place may be the primary one.
     repeated = (left + 1 >= transcriptome.repeat_start[transcript]) & (right <= transcriptome.repeat_end[transcript])
