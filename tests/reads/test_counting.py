@@ -113,6 +113,17 @@ def test_nameless_mates_stay_apart(tmp_path):
     assert junction_counts(ss.io.read_bam(path)) == {("c", "chr1", 11, 60): 6}
 
 
+def test_mapped_mates_flagged_as_unmapped_are_one_fragment(tmp_path):
+    path = write_reads(tmp_path / "c.bam", pair("p", 1, "10M50N10M", 6, "5M50N10M", flag=8))
+    assert junction_counts(ss.io.read_bam(path)) == {("c", "chr1", 11, 60): 1}
+
+
+@pytest.mark.parametrize("suffix", ["bam", "sam"])
+def test_minimap2_strand_is_relative_to_the_read(tmp_path, suffix):
+    path = write_reads(tmp_path / f"c.{suffix}", [read(1, "5M9N5M", ts="+"), read(9, "5M9N5M", flag=16, ts="+")])
+    assert ss.io.read_bam(path)["junction"].var["strand"].tolist() == ["+", "-"]
+
+
 def test_sorted_file_does_not_hold_reads_whose_mate_is_passed(tmp_path, monkeypatch):
     monkeypatch.setattr(_stream, "BATCH_BYTES", 1)
     path = write_reads(tmp_path / "c.bam", [pair(f"r{i}", i, "50M", i + 5, "50M")[0] for i in range(1, 5001)])

@@ -14,7 +14,7 @@ from .._logging import warn
 from ._counts import count_modality, location_names
 
 _STRANDS = np.array([".", "+", "-"], dtype=object)
-_LOW_ANNOTATED_SHARE = 0.5
+_LOW_ANNOTATED_SHARE = 0.25
 
 
 def junction_modality(

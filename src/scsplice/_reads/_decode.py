@@ -40,6 +40,9 @@ _TAG_SIZE[list(b"AcCsSiIfd")] = [1, 1, 1, 2, 2, 4, 4, 4, 8]
 _NH, _XS, _TS, _CG = (int.from_bytes(tag, "little") for tag in (b"NH", b"XS", b"ts", b"CG"))
 _A, _B, _H, _I, _Z, _F, _PLUS, _MINUS = b"ABHIZf+-"
 
+# These kernels allocate nothing, and counting references to their arrays would cost as much as the decoding.
+_scan = kernel(_nrt=False)
+
 
 class Reads(NamedTuple):
     """A batch of reads or fragments.
@@ -56,23 +59,23 @@ class Reads(NamedTuple):
     spans: np.ndarray
 
 
-@kernel(inline="always")
+@_scan
 def _u16(data: np.ndarray, at: int) -> int:
     i = np.uint64(at)
     return np.int64(data[i]) | np.int64(data[i + np.uint64(1)]) << 8  # type: ignore[return-value]
 
 
-@kernel
+@_scan
 def _u32(data: np.ndarray, at: int) -> int:
     return _u16(data, at) | _u16(data, at + 2) << 16
 
 
-@kernel
+@_scan
 def _i32(data: np.ndarray, at: int) -> int:
     return (_u32(data, at) ^ 0x80000000) - 0x80000000
 
 
-@kernel
+@_scan
 def _read_tags(data: np.ndarray, at: int, stop: int, is_reverse: bool) -> tuple[bool, int, int, int]:
     """Return whether the tags are well formed, NH (or -1), the splice strand, and the offset of a long CIGAR."""
     hits, strand, long_cigar = -1, 0, 0
@@ -102,7 +105,7 @@ def _read_tags(data: np.ndarray, at: int, stop: int, is_reverse: bool) -> tuple[
     return at == stop, hits, strand, long_cigar
 
 
-@kernel
+@_scan
 def _walk_cigar(
     data: np.ndarray, at: int, n_ops: int, position: int, strand: int, min_anchor: int, spans: np.ndarray, n: int
 ) -> int:
@@ -139,7 +142,7 @@ def _walk_cigar(
     return n
 
 
-@kernel
+@_scan
 def _pair_key(data: np.ndarray, name: int, length: int, place: int) -> int:
     """Hash a read's name and place (FNV-1a) to a number other than 0."""
     key = np.uint64(place) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(0xCBF29CE484222325)
@@ -148,7 +151,7 @@ def _pair_key(data: np.ndarray, name: int, length: int, place: int) -> int:
     return np.int64(key) if key else np.int64(1)  # type: ignore[return-value]
 
 
-@kernel
+@_scan
 def decode_records(
     data: np.ndarray,
     chrom_codes: np.ndarray,
@@ -221,9 +224,10 @@ def decode_records(
 
         mates[n_reads, KEY] = 0
         has_name = name_length > 2 or (name_length == 2 and data[at + 36] != 42)
-        if pairs_once and flag & 0x809 == 1 and has_name:
+        if pairs_once and flag & 0x801 == 1 and has_name:
             mate_chrom, mate_position = _i32(data, at + 24), _i32(data, at + 28)
-            if mate_chrom == chrom or mate_chrom < 0:
+            # TopHat flags some mapped mates as unmapped, so a stated position overrules that flag.
+            if mate_chrom == chrom or (mate_chrom < 0 and not flag & 8):
                 # One name can have many secondary pairs, which only their positions tell apart.
                 place = -(min(position, mate_position) << 31) - max(position, mate_position) - 1
                 mates[n_reads, KEY] = _pair_key(data, at + 36, name_length, place if flag & 0x100 else chrom)

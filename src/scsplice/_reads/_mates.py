@@ -72,7 +72,8 @@ def _concatenate(batches: list[Batch]) -> Batch:
     table = np.concatenate([reads.table for reads, _ in batches])
     row = n_spans = 0
     for reads, _ in batches:
-        table[row : row + len(reads.table), FIRST : STOP + 1] += n_spans
+        for column in (FIRST, STOP):
+            table[row : row + len(reads.table), column] += n_spans
         row, n_spans = row + len(reads.table), n_spans + len(reads.spans)
     spans = np.concatenate([reads.spans for reads, _ in batches])
     return Reads(table, spans), np.concatenate([mates for _, mates in batches])

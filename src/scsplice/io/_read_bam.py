@@ -127,7 +127,8 @@ def read_bam(
     check_number("novel_min_reads", novel_min_reads, 1, integer=True)
     n_jobs = resolve_n_jobs(n_jobs)
     window = None if region is None else parse_region(region)
-    if genome is not None and not Path(genome := str(Path(genome).expanduser().absolute())).is_file():
+    genome = None if genome is None else str(Path(genome).expanduser().absolute())
+    if genome is not None and not Path(genome).is_file():
         raise FileNotFoundError(
             f"genome={genome!r} does not exist. Pass the FASTA file that the reads were aligned to."
         )
