@@ -26,7 +26,7 @@ def imported(path):
             yield node.module.split(".")[0]
 
 
-@pytest.mark.parametrize("floor", ["_reads", "_genome", "_stats", "_data"])
+@pytest.mark.parametrize("floor", ["_reads", "_genome", "_stats", "_tables", "_data"])
 def test_imports_point_down(floor):
     above = PUBLIC | {"matplotlib"} | (set() if floor == "_data" else {"_data", "anndata", "mudata", "scanpy"})
     wrong = {path.name: found for path in (SOURCE / floor).glob("*.py") if (found := above & set(imported(path)))}

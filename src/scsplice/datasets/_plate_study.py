@@ -79,7 +79,7 @@ def plate_study(
         Read both ends of each fragment.
     strandedness
         Whether the read, or the first mate, has the transcript's direction (``"forward"``), the opposite one
-        (``"reverse"``) or either (``None``).
+        (``"reverse"``) or either (``"unstranded"``).
     capture_efficiency
         The mean share of a cell's mRNAs that is captured.
     random_state

@@ -12,8 +12,8 @@ from .._checks import check_number
 from .._data._container import new_mudata
 from .._data._psi import EVENT_DEFAULTS, enough_reads, psi_modality
 from .._logging import examples, info, warn
+from .._tables._table import read_matrix
 from ._obs import ObsLike, match_obs
-from ._table import read_matrix
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._data._storable import storable_frame
 from .._logging import examples, info, warn
-from ._table import infer_types, read_table
+from .._tables._table import infer_types, read_table
 
 ObsLike: TypeAlias = pd.DataFrame | str | PathLike[str]
 

@@ -5,9 +5,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from scsplice.io import _text
+from scsplice._tables import _text
+from scsplice._tables._table import read_matrix, read_table
 from scsplice.io._obs import match_obs
-from scsplice.io._table import read_matrix, read_table
 
 CELLS = pd.Index(["001", "NA", "c3"])
 ROWS = [
