@@ -150,3 +150,11 @@ def test_terminal_exons_match_marvel(reference, case, min_cells):
         expected.add((kind, chrom, *proximal, min(shared[1], distal[1]) + 1, max(shared[0], distal[0]) - 1))
     columns = ["type", "chrom", "start", "end", "exclusion1_start", "exclusion1_end"]
     assert set(events[columns].itertuples(index=False, name=None)) == expected
+
+
+@pytest.mark.parametrize("strand", "+-")
+@pytest.mark.parametrize("known", [[(100, 200), U], [D, (5000, 5100)]])
+def test_event_beyond_the_outer_exon_of_a_gene_belongs_to_it(tmp_path, known, strand):
+    annotation = annotation_of(tmp_path, {"g": (strand, [known]), "host": (strand, [[(10, 50), (9000, 9100)]])})
+    events = found(introns([[U, A, D], [U, D]]), annotation, types="SE")
+    assert events[["gene_id", "strand", "novel"]].to_numpy().tolist() == [["g", strand, True]]
