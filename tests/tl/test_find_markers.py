@@ -106,3 +106,9 @@ def test_published_pairwise(pools, reference):
     for (group, versus), rows in expected.groupby(["cell_type", "versus"]):
         ss.tl.find_markers(pools, "cell_type", group=group, reference=versus)
         assert_same_markers(ss.get.result(pools, "markers"), rows)
+
+
+def test_result_points_to_scores_kept_in_var(small):
+    small["psi"].var["psix_score"] = 0.0
+    with pytest.raises(KeyError, match="sort_values"):
+        ss.get.result(small, "psix")

@@ -41,6 +41,12 @@ def result(
     keys = {name: result_keys(modality(mdata, name)) for name in (mdata.mod if mod is None else [mod])}
     holders = [name for name in keys if key in keys[name]]
     if not holders:
+        for name in keys:
+            if f"{key}_score" in mdata.mod[name].var:
+                raise KeyError(
+                    f"The result {key!r} is not a table but columns of mdata[{name!r}].var. "
+                    f"Use mdata[{name!r}].var.sort_values('{key}_score', ascending=False)."
+                )
         known = dict.fromkeys(name for names in keys.values() for name in names)
         place = "The object" if mod is None else f"mdata[{mod!r}]"
         raise KeyError(f"{place} has no result table {key!r}; run the tool that makes it first. {suggest(key, known)}")
