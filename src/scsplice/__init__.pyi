@@ -7,3 +7,4 @@ from . import tl as tl
 from ._settings import settings as settings
 
 __version__: str
+from ._concat import concat as concat
