@@ -11,6 +11,7 @@ from mudata import MuData
 from scipy import sparse
 
 from .._checks import as_list, suggest
+from .._logging import examples
 from .._parallel import slices
 from .._settings import settings
 from ._container import modality
@@ -134,7 +135,11 @@ class Psi:
         found = self.events.get_indexer(names)
         if (found < 0).any():
             name = names[int(np.argmin(found))]
-            raise KeyError(f"{name!r} is not an event of mdata[{self.mod!r}]. {suggest(name, self.events)}")
+            of_gene = self.events[self.var.filter(["gene_name", "gene_id"]).isin([name]).any(axis=1)]
+            hint = (
+                f"It is a gene; its events are {examples(of_gene, 5)}." if len(of_gene) else suggest(name, self.events)
+            )
+            raise KeyError(f"{name!r} is not an event of mdata[{self.mod!r}]. {hint}")
         return found
 
     @cached_property

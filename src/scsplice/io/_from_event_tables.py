@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import check_number
 from .._data._container import new_mudata
 from .._data._psi import EVENT_DEFAULTS, enough_reads, psi_modality
+from .._data._report import store_report
 from .._logging import examples, info, warn
 from .._tables._table import read_matrix
 from ._obs import ObsLike, match_obs
@@ -71,7 +72,11 @@ def from_event_tables(
         raise ValueError(f"Give inclusion= and exclusion=, or psi= and reads=. Given: {examples(frames, 4)}.")
     cells, events = next(iter(frames.values())).axes
     arrays = {name: _values(name, frame, cells, events) for name, frame in frames.items()}
-    cell_table = match_obs(obs, cells)
+    try:
+        cell_table = match_obs(obs, cells)
+    except ValueError as error:
+        error.add_note("The tables need cells as rows and events as columns; transpose them if they are not.")
+        raise
     event_table = _event_table(var, events)
     li, le = (
         _lengths(name, given, event_table)
@@ -82,6 +87,7 @@ def from_event_tables(
     values = included = excluded = None
     if psi is None:
         included, excluded = (_compact(np.nan_to_num(arrays[name])) for name in ("inclusion", "exclusion"))
+        total = included + excluded
     else:
         values = arrays["psi"].astype(np.float32)
         if reads is not None:
@@ -91,11 +97,13 @@ def from_event_tables(
             included, excluded = _compact(included), _compact(total - included)
             values[~enough_reads(total, min_reads)] = np.nan
     adata = psi_modality(included, excluded, cells, event_table, method="table", min_reads=min_reads, values=values)
-    covered = ~np.isnan(values) if values is not None else enough_reads(np.add(included, excluded), min_reads)
+    covered = ~np.isnan(values) if values is not None else enough_reads(total, min_reads)
     if not covered.any():
         warn(f"No cell has a PSI for any event with min_reads={min_reads}. Check the tables, or lower min_reads.")
     info(f"Read {len(cells):,} cells x {len(events):,} events; {covered.mean():.0%} of the values have a PSI.")
-    return new_mudata({"psi": adata}, obs=cell_table)
+    mdata = new_mudata({"psi": adata}, obs=cell_table)
+    store_report(mdata, "from_event_tables", cells=len(cells), events=len(events), values=int(covered.sum()))
+    return mdata
 
 
 def _frame(name: str, table: Table) -> pd.DataFrame:

@@ -97,6 +97,9 @@ def find_markers(
             f"and reference={reference!r}. Name two different groups."
         )
 
+    if len(groups.categories) == (groups.codes >= 0).sum():
+        raise ValueError(f"groupby={groupby!r} puts each cell in a group of its own. Use a column of group labels.")
+
     targets = groups.categories.get_indexer(names)
     score = partial(
         score_markers,
