@@ -9,7 +9,7 @@ from mudata import MuData
 
 from .._genome._events import search_events
 from .._genome._events_graph import Rules
-from .._genome._events_table import EVENT_TYPES
+from .._genome._events_table import EVENT_TYPES, describe_events
 from .._logging import info
 from .._stats._totals import column_totals
 from ._container import check_mudata, get_annotation, modality
@@ -48,13 +48,6 @@ def detect_events(mdata: MuData, rules: Rules, types: Collection[str] = EVENT_TY
     if n_unknown := (events["strand"] == ".").sum():
         info(f"{n_unknown:,} events have no known strand; their 5' and 3' sides are named as on the plus strand.")
     return events
-
-
-def describe_events(events: pd.DataFrame) -> str:
-    """Count events by type, for a message."""
-    counts = events["type"].value_counts()
-    parts = [f"{counts[name]:,} {name}" for name in EVENT_TYPES if counts.get(name, 0)]
-    return f"{len(events):,} events ({', '.join(parts)})"
 
 
 def set_events(mdata: MuData, events: pd.DataFrame) -> None:

@@ -22,7 +22,7 @@ def event_table(events: pd.DataFrame) -> pd.DataFrame:
     follows from the junctions, except that ``start`` and ``end`` may give the proximal exon of an AFE or ALE.
     """
     events = events.reset_index(drop=True)
-    numbers = events.reindex(columns=[*JUNCTION_COLUMNS, "start", "end"]).fillna(0).astype(np.int64)
+    numbers = _numbers(events)
     kind = events["type"].to_numpy(object)
     if unknown := set(kind) - set(EVENT_TYPES):
         raise ValueError(f"Unknown event types {examples(unknown)}. Use {', '.join(EVENT_TYPES)}.")
@@ -52,6 +52,27 @@ def event_table(events: pd.DataFrame) -> pd.DataFrame:
     )
     table = table.join(events.drop(columns=table.columns, errors="ignore")).set_axis(names)
     return table[~names.duplicated()].sort_index().sort_values(["chrom", "start", "end"], kind="stable")
+
+
+def describe_events(events: pd.DataFrame) -> str:
+    """Count events by type, for a message."""
+    counts = events["type"].value_counts()
+    parts = [f"{counts[name]:,} {name}" for name in EVENT_TYPES if counts.get(name, 0)]
+    return f"{len(events):,} events ({', '.join(parts)})"
+
+
+def fits_type(events: pd.DataFrame) -> np.ndarray:
+    """Tell which events have junctions of the shape that their type calls for."""
+    return _segments(events["type"].to_numpy(object), _numbers(events))[2]
+
+
+def event_names(events: pd.DataFrame) -> pd.Index:
+    """Name events as :func:`event_table` does, in their own order."""
+    return _names(events, _numbers(events))
+
+
+def _numbers(events: pd.DataFrame) -> pd.DataFrame:
+    return events.reindex(columns=[*JUNCTION_COLUMNS, "start", "end"]).fillna(0).astype(np.int64)
 
 
 def _segments(kind: np.ndarray, numbers: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,9 +10,11 @@ from scipy import sparse
 
 from .._data._container import modality
 from .._data._counts import get_counts
-from .._data._events import describe_events, locations
+from .._data._events import locations
 from .._data._lookup import cell_rows
 from .._data._psi import psi_modality
+from .._data._single_junctions import match_junctions
+from .._genome._events_table import describe_events
 from .._genome._intervals import codes, pack, pairs_between
 from .._logging import examples, info
 from .._stats._totals import column_totals
@@ -83,33 +85,44 @@ def _borders(parts: pd.DataFrame, events: pd.DataFrame, end: Any) -> np.ndarray:
 
 
 def _retention(mdata: MuData, events: pd.DataFrame, cells: pd.Index) -> tuple[pd.DataFrame, Any, np.ndarray]:
-    """Count the fragments that run unspliced over either border of each retained intron.
+    """Measure each retained intron: by the fragments that run unspliced over its borders, or else by its mean depth.
 
-    Returns the events that can be measured, their cells x events counts (or ``None``), and the cells that have counts.
+    Returns the events that can be measured, their cells x events values (or ``None``), and the cells that have values.
     """
     retained = (events["type"] == "RI").to_numpy()
-    left, right = np.full((2, len(events)), -1)
-    if retained.any() and "exon" in mdata.mod:
-        parts, introns = locations(mdata, "exon").assign(gene_id=mdata["exon"].var.get("gene_id")), events[retained]
-        left[retained] = _borders(parts, introns, introns["exclusion1_start"] - 1)
-        right[retained] = _borders(parts, introns, introns["exclusion1_end"])
-    lacking = retained & (np.minimum(left, right) < 0)
+    exon = mdata.mod.get("exon")
+    by_depth = exon is not None and "spanning" not in exon.layers and "bases" in exon.layers
+    # The features of `exon` that each event adds up: the intron itself, or the parts that end at its two borders.
+    sources = np.full((1 if by_depth else 2, len(events)), -1)
+    if retained.any() and exon is not None:
+        parts, introns = locations(mdata, "exon").assign(gene_id=exon.var.get("gene_id")), events[retained]
+        if by_depth:
+            sources[0, retained] = match_junctions(parts, introns)
+        else:
+            sources[0, retained] = _borders(parts, introns, introns["exclusion1_start"] - 1)
+            sources[1, retained] = _borders(parts, introns, introns["exclusion1_end"])
+    lacking = retained & (sources < 0).any(axis=0)
     if lacking.any():
         cause = (
-            "mdata['exon'] has no counts at the borders of their introns."
-            if "exon" in mdata.mod
-            else "junction counts do not show retention. It is counted by ss.io.read_bam with a GTF."
+            f"mdata['exon'] has no {'depth for' if by_depth else 'counts at the borders of'} their introns."
+            if exon is not None
+            else "junction counts do not show retention. It is counted by ss.io.read_bam with a GTF, or given to "
+            "ss.io.read_junction_table as intron_coverage."
         )
         if lacking.all():
             raise ValueError(f"All {len(events):,} events are retained introns, and {cause}")
         info(f"Left out {lacking.sum():,} RI events: {cause}")
-    events, left, right = events[~lacking], left[~lacking], right[~lacking]
-    columns = np.flatnonzero(left >= 0)
-    if not len(columns):
+    events, sources, retained = events[~lacking], sources[:, ~lacking], retained[~lacking]
+    if exon is None or not retained.any():
         return events, None, np.zeros(len(cells), dtype=bool)
 
-    exon = mdata["exon"]
-    borders = _selector(np.r_[left[columns], right[columns]], np.tile(columns, 2), (exon.n_vars, len(events)))
+    columns = np.tile(np.flatnonzero(retained), len(sources))
+    adding = _selector(sources[:, retained].ravel(), columns, (exon.n_vars, len(events)))
+    values = get_counts(exon, "exon", "bases" if by_depth else "spanning") @ adding
+    if by_depth:
+        values = values.astype(np.float64)
+        values.data /= (events["end"] - events["start"] + 1).to_numpy()[values.indices]
+        events = events.assign(inclusion_length=np.where(retained, 1, events["inclusion_length"]))
     rows = cell_rows(exon.obs_names, cells, what="mdata['exon']")
     aligned = _selector(np.flatnonzero(rows >= 0), rows[rows >= 0], (len(cells), exon.n_obs))
-    return events, aligned @ (get_counts(exon, "exon", "spanning") @ borders), rows >= 0
+    return events, aligned @ values, rows >= 0
