@@ -1,5 +1,7 @@
 """Reading the intron table of Psix."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from .._tables._table import read_table
 from .._tables._text import StrPath
 
 _SLOTS = {"I1": "inclusion1", "I2": "inclusion2", "SE": "exclusion1"}
+_ROLE = re.compile(r"_(I1|I2|SE|CI)$")
 
 
 def read_psix_introns(path: StrPath) -> pd.DataFrame:
@@ -55,8 +58,9 @@ def _introns(path: StrPath) -> pd.DataFrame:
     table = read_table(path, required=["intron", "event", "gene"])
     if table.empty:
         raise ValueError(f"{path} lists no introns. Check the step that wrote it.")
-    names = table.iloc[:, 0]
-    role = names.str.extract(r"_(I1|I2|SE|CI)$")[0]
+    # The column of row names has no heading to find it by.
+    names = max((values for _, values in table.items()), key=lambda values: values.str.extract(_ROLE)[0].count())
+    role = names.str.extract(_ROLE)[0]
     place = table["intron"].str.extract(r"^(?P<chrom>.+):(?P<start>\d{1,10})-(?P<end>\d{1,10}):(?P<strand>[+-])$")
     for values, parsed, expected in (
         (names, role, "a row name that ends in _I1, _I2, _SE or _CI"),

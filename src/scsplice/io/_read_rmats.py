@@ -92,6 +92,7 @@ def _read(path: Path) -> list[pd.DataFrame]:
     names = {"chr": "chrom", "strand": "strand", "GeneID": "gene_id", "geneSymbol": "gene_name", "ID": "source_id"}
     rows = table.reindex(columns=list(names), fill_value="").rename(columns=names)
     rows = rows.assign(**{name: rows[name].astype(str).str.strip('"') for name in ("gene_id", "gene_name")})
+    rows["source_id"] = rows["source_id"].str.removesuffix(".0")
     exons = np.array([[table[start] + 1, table[end]] for start, end in pairs])
     minus = (rows["strand"] == "-").to_numpy()
     if kind != "sites":
