@@ -30,11 +30,12 @@ def pair(name, start, cigar, mate_start, mate_cigar, flag=0, **options):
     ]
 
 
-def write_reads(path, reads, *, sort=True, chroms=CHROMS, order=None, genome=None):
+def write_reads(path, reads, *, sort=True, chroms=CHROMS, order=None, genome=None, groups=()):
     """Write BAM, CRAM or SAM, by extension. Sorted BAM and CRAM get an index."""
     header = {
         "HD": {"VN": "1.6", "SO": order or ("coordinate" if sort else "unsorted")},
         "SQ": [{"SN": name, "LN": length} for name, length in chroms.items()],
+        "RG": [{"ID": group} for group in groups],
     }
     mode = {".bam": "wb", ".cram": "wc", ".sam": "w"}[path.suffix]
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import scsplice as ss
 from scsplice._data._sources import region_coverage
-from scsplice._reads import _stream
+from scsplice._reads import _records, _stream
 from scsplice._reads._files import inspect_file
 from scsplice._reads._filters import ReadFilters
 from scsplice._reads._tally import Tally
@@ -127,8 +127,8 @@ def test_minimap2_strand_is_relative_to_the_read(tmp_path, suffix):
 def test_sorted_file_does_not_hold_reads_whose_mate_is_passed(tmp_path, monkeypatch):
     monkeypatch.setattr(_stream, "BATCH_BYTES", 1)
     path = write_reads(tmp_path / "c.bam", [pair(f"r{i}", i, "50M", i + 5, "50M")[0] for i in range(1, 5001)])
-    source = _stream.Source(inspect_file(str(path)), np.zeros(2, np.int32), ReadFilters())
-    sizes = [len(batch.table) for batch in _stream.read_fragments(source, _stream.new_tallies())]
+    source = _records.Source(inspect_file(str(path)), np.zeros(2, np.int32), ReadFilters())
+    sizes = [len(batch.table) for batch in _stream.read_fragments(source, _records.new_tallies())]
     assert sum(sizes) == 5000
     assert max(sizes) < 1000
 

@@ -1,6 +1,5 @@
 """The alignment files behind an object: storing their paths and filters, and going back to them."""
 
-from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -18,24 +17,30 @@ from .._reads._filters import ReadFilters
 from ._storable import storable_frame, storable_params
 
 
-def set_sources(mdata: MuData, paths: Mapping[str, str], filters: ReadFilters, **params: object) -> None:
-    """Store each cell's absolute path under ``uns["reads"]``, with the filters and the reader's other parameters."""
-    files = pd.DataFrame({"path": list(paths.values())}, index=pd.Index(list(paths), dtype=str))
+def set_sources(mdata: MuData, files: pd.DataFrame, filters: ReadFilters, **params: object) -> None:
+    """Store under ``uns["reads"]`` what was counted, and how.
+
+    ``files`` gives each cell's absolute ``path`` and, in a file of many cells, its ``barcode`` as spelled there.
+    """
     mdata.uns["reads"] = {
         "files": storable_frame(files),
-        "filters": asdict(filters),
+        "unit": "umis" if filters.umi_tag else "reads",
+        "filters": storable_params(asdict(filters)),
         "params": storable_params(params),
     }
 
 
-def _coverage(path: str, genome: str | None, region: Region, filters: ReadFilters, strand: str) -> np.ndarray | None:
+def _coverage(
+    block: tuple[str, list[str]], genome: str | None, region: Region, filters: ReadFilters, strand: str
+) -> np.ndarray | None:
+    path, barcodes = block
     try:
         file = inspect_file(path, genome)
     except OSError:
         return None
     if (file.genome and not Path(file.genome).is_file()) or not has_index(file):
         return None
-    return file_coverage(file, region, filters, strand)
+    return file_coverage(file, region, filters, strand, barcodes)
 
 
 def region_coverage(
@@ -54,15 +59,19 @@ def region_coverage(
     one that is needed is unreachable or has no index.
     """
     stored = mdata.uns.get("reads")
-    if stored is None or not pd.Index(cells).isin(stored["files"].index).all():
+    if stored is None or "files" not in stored or not pd.Index(cells).isin(stored["files"].index).all():
         return None
-    paths = stored["files"].loc[cells, "path"].tolist()
+    files = stored["files"].loc[cells]
+    if "barcode" in files:
+        blocks = [(str(path), own.tolist()) for path, own in files.groupby("path", observed=True)["barcode"]]
+    else:
+        blocks = [(path, []) for path in files["path"]]
     filters = ReadFilters(**{name: np.asarray(value).item() for name, value in stored["filters"].items()})
     region, genome = Region(str(chrom), max(1, int(start)), int(end)), stored["params"].get("genome")
     count = partial(_coverage, genome=genome, region=region, filters=filters, strand=strand or ".")
     total = np.zeros(end - start + 1, np.int64)
     missing = []
-    for path, depth in zip(paths, run_blocks(count, paths, n_jobs=n_jobs, desc="Reading coverage"), strict=True):
+    for (path, _), depth in zip(blocks, run_blocks(count, blocks, n_jobs=n_jobs, desc="Reading coverage"), strict=True):
         if depth is None:
             missing.append(path)
         else:

@@ -33,8 +33,21 @@ def _block_size(data: bytes, at: int) -> int:
     return 0
 
 
-def inflate_blocks(file: BinaryIO, path: str, read_size: int = 1 << 18) -> Iterator[bytearray]:
-    """Yield the content of each block from the file's position on, with its checksum verified.
+def cut_blocks(file: BinaryIO, size: int) -> Iterator[tuple[int, int]]:
+    """Yield the start and end of runs of whole blocks, of about ``size`` bytes. Inflating them finds any damage."""
+    start = at = 0
+    end = file.seek(0, 2)
+    while at < end:
+        file.seek(at)
+        step = _block_size(file.read(256), 0)
+        at = min(end, at + step) if step else end
+        if at - start >= size or at == end:
+            yield start, at
+            start = at
+
+
+def inflate_blocks(file: BinaryIO, path: str, read_size: int = 1 << 18, stop: int | None = None) -> Iterator[bytearray]:
+    """Yield the content of each block from the file's position to ``stop``, with its checksum verified.
 
     Inflating releases the GIL, so threads read several files at once.
     """
@@ -42,7 +55,7 @@ def inflate_blocks(file: BinaryIO, path: str, read_size: int = 1 << 18) -> Itera
     view = memoryview(data)
     while True:
         while more and len(data) - at < MAX_BLOCK:
-            chunk = file.read(read_size)
+            chunk = file.read(read_size if stop is None else min(read_size, stop - file.tell()))
             data, at, more = data[at:] + chunk, 0, bool(chunk)
             view = memoryview(data)
         if at == len(data):

@@ -7,7 +7,9 @@ import numpy as np
 from ._decode import Reads
 from ._depth import DepthCounter, PartIndex
 from ._junctions import JunctionCounter
-from ._stream import Source, new_tallies, read_fragments
+from ._records import Source, new_tallies
+from ._stream import read_fragments
+from ._tally import ONE_CELL
 
 
 class FirstPass(NamedTuple):
@@ -29,7 +31,7 @@ def count_junctions(source: Source, keep_bytes: int = 0) -> FirstPass:
             kept.append(Reads(fragments.table, fragments.spans.copy()))
         else:
             kept = None
-    return FirstPass(counter.result(), tallies, kept)
+    return FirstPass(counter.result(ONE_CELL)[0], tallies, kept)
 
 
 def count_depth(block: tuple[Source, list[Reads] | None], index: PartIndex) -> tuple[np.ndarray, np.ndarray]:
@@ -38,4 +40,4 @@ def count_depth(block: tuple[Source, list[Reads] | None], index: PartIndex) -> t
     counter = DepthCounter(index)
     for fragments in read_fragments(source, new_tallies()) if kept is None else kept:
         counter.add(fragments)
-    return counter.result()
+    return counter.result(ONE_CELL)[0]

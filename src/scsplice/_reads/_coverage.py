@@ -1,14 +1,20 @@
 """Depth at each base of a region."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from .._genome._chroms import match_chroms
 from .._genome._region import Region
 from .._jit import kernel
+from ._barcodes import Barcodes
 from ._decode import BLOCK, END, FIRST, KIND, START, STOP, STRAND, STRANDS
 from ._files import AlignmentFile
 from ._filters import ReadFilters
-from ._stream import Source, new_tallies, read_fragments
+from ._mates import concatenate_reads
+from ._records import Source, new_tallies
+from ._stream import read_fragments
+from ._umis import unite_molecules
 
 
 @kernel
@@ -25,11 +31,20 @@ def _add_steps(table: np.ndarray, spans: np.ndarray, strand: int, offset: int, s
                 covered = end
 
 
-def file_coverage(file: AlignmentFile, region: Region, filters: ReadFilters, strand: str = ".") -> np.ndarray:
-    """Count the fragments on each base of ``region`` in an indexed file. ``strand`` acts on stranded libraries."""
+def file_coverage(
+    file: AlignmentFile, region: Region, filters: ReadFilters, strand: str = ".", barcodes: Collection[str] = ()
+) -> np.ndarray:
+    """Count the fragments, or molecules, on each base of ``region`` in an indexed file.
+
+    ``strand`` acts on stranded libraries, and ``barcodes`` selects the cells if the filters name a barcode tag.
+    """
     steps = np.zeros(region.end - region.start + 2, np.int64)
     for chrom in match_chroms([region.chrom], file.chroms).values():
         source = Source(file, np.zeros(len(file.chroms), np.int32), filters, region._replace(chrom=chrom))
-        for fragments in read_fragments(source, new_tallies()):
+        cells = Barcodes(set(barcodes).__contains__ if filters.barcode_tag else None) if filters.tags else None
+        batches = read_fragments(source, new_tallies(), cells)
+        if filters.umi_tag and (held := list(batches)):
+            batches = iter([unite_molecules(concatenate_reads(held))])
+        for fragments in batches:
             _add_steps(*fragments, STRANDS.index(strand), region.start - 1, steps)
     return np.cumsum(steps[:-1])

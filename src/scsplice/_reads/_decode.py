@@ -8,13 +8,13 @@ from .._jit import kernel
 
 STRANDS = (".", "+", "-")
 # Columns of Reads.table, Reads.spans and the table of mates.
-CHROM, STRAND, FIRST, STOP = range(4)
+CHROM, STRAND, FIRST, STOP, CELL, UMI = range(6)
 START, END, KIND = range(3)
 KEY, MATE, DUE = range(3)
 # A span's kind: 0 to 2 is a junction on that strand.
 BLOCK, IGNORED = 3, 4
 
-# What became of each record; the last two are among the counted ones.
+# What became of each record; "without_nh" and "doubtful" are among the counted ones.
 TALLIES = (
     "counted",
     "unmapped",
@@ -24,10 +24,14 @@ TALLIES = (
     "other_chrom",
     "without_nh",
     "doubtful",
+    "no_barcode",
+    "no_umi",
+    "other_barcode",
 )
 _COUNTED, _UNMAPPED, _FLAGGED, _MULTIMAPPED, _LOW_MAPQ, _OTHER_CHROM, _WITHOUT_NH, _DOUBTFUL = range(8)
-# Entries of the order array: the last position seen, and whether one came before its predecessor.
-LAST, UNSORTED = range(2)
+_NO_BARCODE, _NO_UMI = 8, 9
+# Entries of the order array: the last position seen, whether one came before its predecessor, and the first.
+LAST, UNSORTED, OPENING = range(3)
 
 MAX_RECORD = 1 << 28
 MIN_RECORD = 37
@@ -39,6 +43,8 @@ _TAG_SIZE = np.zeros(256, np.int64)
 _TAG_SIZE[list(b"AcCsSiIfd")] = [1, 1, 1, 2, 2, 4, 4, 4, 8]
 _NH, _XS, _TS, _CG = (int.from_bytes(tag, "little") for tag in (b"NH", b"XS", b"ts", b"CG"))
 _A, _B, _H, _I, _Z, _F, _PLUS, _MINUS = b"ABHIZf+-"
+_BASE_CODE = np.full(256, -1, np.int64)
+_BASE_CODE[list(b"ACGT")] = range(4)
 
 # These kernels allocate nothing, and counting references to their arrays would cost as much as the decoding.
 _scan = kernel(_nrt=False)
@@ -51,6 +57,7 @@ class Reads(NamedTuple):
     ----------
     table
         A row for each: chromosome, the strand of its RNA (0 unless the library is stranded), and its rows of ``spans``.
+        If barcodes or UMIs are read, two more columns number the cell and the UMI.
     spans
         Start, end (0-based, half-open) and kind of each aligned block and junction, by start within one read.
     """
@@ -76,9 +83,14 @@ def _i32(data: np.ndarray, at: int) -> int:
 
 
 @_scan
-def _read_tags(data: np.ndarray, at: int, stop: int, is_reverse: bool) -> tuple[bool, int, int, int]:
-    """Return whether the tags are well formed, NH (or -1), the splice strand, and the offset of a long CIGAR."""
-    hits, strand, long_cigar = -1, 0, 0
+def _read_tags(
+    data: np.ndarray, at: int, stop: int, is_reverse: bool, barcode_tag: int, umi_tag: int
+) -> tuple[bool, int, int, int, int, int]:
+    """Return whether the tags are well formed, NH (or -1), the splice strand, and three offsets (0 if absent).
+
+    These are of a long CIGAR, the barcode and the UMI. An empty text and STARsolo's ``-`` are absent.
+    """
+    hits, strand, long_cigar, barcode, umi = -1, 0, 0, 0, 0
     while at + 4 <= stop:
         tag, kind = _u16(data, at), data[at + 2]
         at += 3
@@ -86,13 +98,15 @@ def _read_tags(data: np.ndarray, at: int, stop: int, is_reverse: bool) -> tuple[
         if kind == _Z or kind == _H:  # noqa: SIM109
             while at + size < stop and data[at + size]:
                 size += 1
+            if size > 1 or (size == 1 and data[at] != _MINUS):
+                barcode, umi = at if tag == barcode_tag else barcode, at if tag == umi_tag else umi
             size += 1
         elif kind == _B and at + 5 <= stop and _TAG_SIZE[data[at]]:
             size = 5 + _TAG_SIZE[data[at]] * _u32(data, at + 1)
             if tag == _CG and data[at] == _I:
                 long_cigar = at + 1
         if size == 0 or at + size > stop:
-            return False, hits, strand, long_cigar
+            return False, hits, strand, long_cigar, barcode, umi
         if kind == _A:
             if (tag == _XS or tag == _TS) and (data[at] == _PLUS or data[at] == _MINUS):  # noqa: SIM109
                 # minimap2's ts is relative to the read, XS to the genome.
@@ -102,7 +116,7 @@ def _read_tags(data: np.ndarray, at: int, stop: int, is_reverse: bool) -> tuple[
             for i in range(size):
                 hits |= int(data[at + i]) << 8 * i
         at += size
-    return at == stop, hits, strand, long_cigar
+    return at == stop, hits, strand, long_cigar, barcode, umi
 
 
 @_scan
@@ -152,6 +166,34 @@ def _pair_key(data: np.ndarray, name: int, length: int, place: int) -> int:
 
 
 @_scan
+def _umi_code(data: np.ndarray, at: int) -> int:
+    """Turn a UMI into an int32: exactly for up to 15 of A, C, G and T, and by a negative hash otherwise."""
+    code, stop = 1, at
+    while data[stop]:
+        base = _BASE_CODE[data[stop]]
+        code = code << 2 | base if base >= 0 and 0 < code < 1 << 30 else 0
+        stop += 1
+    return code if code else -1 - (_pair_key(data, at, stop - at + 1, 0) >> 24 & 0x7FFFFFFF)
+
+
+@_scan
+def find_record(data: np.ndarray, n_chroms: int) -> int:
+    """Guess where the first record starts in bytes cut from a stream: a few plausible ones must follow each other."""
+    for start in range(len(data)):
+        at, n = start, 0
+        while n < 3 and at + MIN_RECORD <= len(data):
+            size, name_end = 4 + _u32(data, at), at + 35 + data[at + 12]
+            needed = 36 + data[at + 12] + 4 * _u16(data, at + 16) + _u32(data, at + 20) * 3 // 2
+            placed = -1 <= _i32(data, at + 4) < n_chroms and -1 <= _i32(data, at + 24) < n_chroms
+            if not (placed and data[at + 12] and needed <= size <= len(data) - at and data[name_end] == 0):
+                break
+            at, n = at + size, n + 1
+        if n == 3:
+            return start
+    return len(data)
+
+
+@_scan
 def decode_records(
     data: np.ndarray,
     chrom_codes: np.ndarray,
@@ -161,20 +203,22 @@ def decode_records(
     table: np.ndarray,
     spans: np.ndarray,
     mates: np.ndarray,
-) -> tuple[int, int, int, int]:
+    text: np.ndarray,
+) -> tuple[int, int, int, int, int]:
     """Decode the whole records in ``data`` that pass the filters.
 
     ``table`` and ``mates`` need a row for every ``MIN_RECORD`` bytes, ``spans`` one for every 4. A read that waits for
-    no mate has the key 0. Returns the fault (0 if none), the bytes used, and the numbers of reads and spans.
+    no mate has the key 0. ``text``, as long as ``data``, takes the barcodes, each ending in a zero byte. Returns the
+    fault (0 if none), the bytes used, and the numbers of reads, spans and bytes of text.
     """
     banned, unique, min_mapq, min_anchor = filters[0], filters[1], filters[2], filters[3]
-    pairs_once, library = filters[4], filters[5]
-    stop = n_reads = n_spans = 0
+    pairs_once, library, barcode_tag, umi_tag = filters[4], filters[5], filters[6], filters[7]
+    stop = n_reads = n_spans = n_text = 0
     while stop + 4 <= len(data):
         at = stop
         size = 4 + _u32(data, at)
         if size < MIN_RECORD or size > MAX_RECORD:
-            return _BAD_SIZE, at, 0, 0
+            return _BAD_SIZE, at, 0, 0, 0
         if at + size > len(data):
             break
         stop = at + size
@@ -183,22 +227,26 @@ def decode_records(
         cigar = at + 36 + name_length
         tags = cigar + 4 * n_ops + (n_bases + 1) // 2 + n_bases
         if name_length == 0 or tags > stop:
-            return _BAD_SIZE, at, 0, 0
+            return _BAD_SIZE, at, 0, 0, 0
         if chrom < -1 or chrom >= len(chrom_codes) or position < -1:
-            return _BAD_POSITION, at, 0, 0
+            return _BAD_POSITION, at, 0, 0, 0
         if flag & 4 or chrom < 0 or position < 0 or n_ops == 0:
             tallies[_UNMAPPED] += 1
             continue
         if chrom << 32 | position < order[LAST]:
             order[UNSORTED] = 1
         order[LAST] = chrom << 32 | position
+        if order[OPENING] < 0:
+            order[OPENING] = order[LAST]
         if flag & banned:
             tallies[_FLAGGED] += 1
             continue
         is_reverse = flag & 0x10 != 0
-        well_formed, hits, splice_strand, long_cigar = _read_tags(data, tags, stop, is_reverse)
+        well_formed, hits, splice_strand, long_cigar, barcode, umi = _read_tags(
+            data, tags, stop, is_reverse, barcode_tag, umi_tag
+        )
         if not well_formed:
-            return _BAD_TAGS, at, 0, 0
+            return _BAD_TAGS, at, 0, 0, 0
         if unique and (hits > 1 or (hits < 0 and flag & 0x100)):
             tallies[_MULTIMAPPED] += 1
             continue
@@ -208,6 +256,19 @@ def decode_records(
         if chrom_codes[chrom] < 0:
             tallies[_OTHER_CHROM] += 1
             continue
+        if barcode_tag >= 0 and not barcode:
+            tallies[_NO_BARCODE] += 1
+            continue
+        if umi_tag >= 0 and not umi:
+            tallies[_NO_UMI] += 1
+            continue
+        if table.shape[1] > CELL:
+            table[n_reads, UMI] = _umi_code(data, umi) if umi else 0
+            while barcode and data[barcode]:
+                text[n_text] = data[barcode]
+                barcode, n_text = barcode + 1, n_text + 1
+            text[n_text] = 0
+            n_text += 1
 
         strand = 0
         if library:
@@ -218,7 +279,7 @@ def decode_records(
         first = n_spans
         n_spans = _walk_cigar(data, cigar, n_ops, position, splice_strand, min_anchor, spans, first)
         if n_spans < 0:
-            return _BAD_CIGAR, at, 0, 0
+            return _BAD_CIGAR, at, 0, 0, 0
         table[n_reads, CHROM], table[n_reads, STRAND] = chrom_codes[chrom], strand
         table[n_reads, FIRST], table[n_reads, STOP] = first, n_spans
 
@@ -238,4 +299,4 @@ def decode_records(
         if hits < 0:
             tallies[_WITHOUT_NH] += 1
             tallies[_DOUBTFUL] += mapq <= 3
-    return 0, stop, n_reads, n_spans
+    return 0, stop, n_reads, n_spans, n_text

@@ -7,12 +7,14 @@ import pandas as pd
 
 from .._genome._intervals import codes, pack, pairs_between
 from .._jit import kernel
-from ._decode import BLOCK, CHROM, END, FIRST, KIND, START, STOP, STRAND, STRANDS, Reads
-from ._tally import Tally
+from ._decode import BLOCK, CELL, CHROM, END, FIRST, KIND, START, STOP, STRAND, STRANDS, Reads
+from ._tally import Tally, split_by_cell
 
 # Columns of PartIndex.members, and of the rows that are tallied. The second key of a gene row names a set of genes.
 _PART, _GENE, _PART_STRAND, _IS_EXON, _PART_END = range(5)
 _FEATURE, _SET, _COUNT, _BASES, _SPANNING = range(5)
+# A row's feature is cell << 32 | part or gene.
+_OWN = 0xFFFFFFFF
 _SHARING_ROUNDS = 30
 
 
@@ -61,7 +63,7 @@ def _keep_best_genes(genes: np.ndarray, first: int, stop: int) -> int:
     for row in range(first, stop):
         if genes[row, _BASES] == most:
             genes[n, _FEATURE] = genes[row, _FEATURE]
-            mixed = (genes[row, _FEATURE] + 1) * 0x2545F4914F6CDD1D
+            mixed = ((genes[row, _FEATURE] & _OWN) + 1) * 0x2545F4914F6CDD1D
             mark += (mixed ^ mixed >> 29) * 0x2545F4914F6CDD1D
             n += 1
     for row in range(first, n):
@@ -86,6 +88,7 @@ def _list_overlaps(
     n_parts = n_genes = piece = 0
     for read in range(len(table)):
         chrom, strand = np.int64(table[read, CHROM]) << 32, table[read, STRAND]
+        cell = np.int64(table[read, CELL]) << 32 if table.shape[1] > CELL else 0
         first_part, first_gene, covered = n_parts, n_genes, 0
         for span in range(table[read, FIRST], table[read, STOP]):
             if spans[span, KIND] != BLOCK:
@@ -105,13 +108,13 @@ def _list_overlaps(
                         continue
                     if n_parts == len(parts) or n_genes == len(genes):
                         return read, first_part, first_gene
-                    row = _row_of(parts, first_part, n_parts, members[member, _PART])
+                    row = _row_of(parts, first_part, n_parts, cell | members[member, _PART])
                     n_parts = max(n_parts, row + 1)
                     parts[row, _BASES] += bases
                     if chrom + members[member, _PART_END] < end:
                         parts[row, _SPANNING] = 1
                     if members[member, _IS_EXON]:
-                        row = _row_of(genes, first_gene, n_genes, members[member, _GENE])
+                        row = _row_of(genes, first_gene, n_genes, cell | members[member, _GENE])
                         n_genes = max(n_genes, row + 1)
                         genes[row, _BASES] += bases
                 at += 1
@@ -123,13 +126,16 @@ def _list_overlaps(
 
 def _share_ties(rows: np.ndarray, length: np.ndarray) -> np.ndarray:
     """Return rows of gene and count, with the fragments that fit several genes equally well shared out whole."""
-    rows = rows[np.lexsort((rows[:, _FEATURE], rows[:, _SET]))]
     genes, gene = np.unique(rows[:, _FEATURE], return_inverse=True)
     tied = rows[:, _SET] != 0
     counts = np.bincount(gene[~tied], rows[~tied, _COUNT], len(genes)).astype(float)
     if tied.any():
-        gene, n, size = gene[tied], rows[tied, _COUNT], length[rows[tied, _FEATURE]]
-        _, first, group = np.unique(rows[tied, _SET], return_index=True, return_inverse=True)
+        rows, gene = rows[tied], gene[tied]
+        order = np.lexsort((gene, rows[:, _SET], rows[:, _FEATURE] >> 32))
+        rows, gene = rows[order], gene[order]
+        n, size = rows[:, _COUNT], length[rows[:, _FEATURE] & _OWN]
+        opens = np.append(True, (np.diff(rows[:, _SET]) != 0) | (np.diff(rows[:, _FEATURE] >> 32) != 0))
+        first, group = np.flatnonzero(opens), np.cumsum(opens) - 1
         share = n / np.bincount(group)[group]
         for _ in range(_SHARING_ROUNDS):
             density = (counts + np.bincount(gene, share, len(genes)))[gene] / size
@@ -142,7 +148,7 @@ def _share_ties(rows: np.ndarray, length: np.ndarray) -> np.ndarray:
 
 
 class DepthCounter:
-    """The part and gene counts of one cell."""
+    """The part and gene counts of one or more cells."""
 
     def __init__(self, index: PartIndex) -> None:
         self._index, self._parts, self._genes = index, Tally(3), Tally(3)
@@ -160,10 +166,15 @@ class DepthCounter:
             if len(table) and (not done or len(parts) < 1 << 14):
                 self._rows = np.empty((2, 8 * len(parts), 5), np.int64)
 
-    def result(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return rows of part, fragments, bases and spanning fragments; and rows of gene and count. Both ascend."""
+    def result(self, cells: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return each cell's ascending rows of part, fragments, bases and spanning fragments, and of gene and count."""
         parts = self._parts.rows
-        parts = parts[np.argsort(parts[:, _FEATURE])][:, [_FEATURE, _COUNT, _BASES, _SPANNING]]
-        if parts.max(initial=0) < 2**31:
-            parts = parts.astype(np.int32)
-        return parts, _share_ties(self._genes.rows, self._index.gene_length).astype(np.int32)
+        parts = parts.take(np.argsort(parts[:, _FEATURE]), axis=0)[:, [_FEATURE, _COUNT, _BASES, _SPANNING]]
+        genes = _share_ties(self._genes.rows, self._index.gene_length)
+        return list(zip(_by_cell(parts, cells), _by_cell(genes, cells), strict=True))
+
+
+def _by_cell(rows: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
+    cell = rows[:, _FEATURE] >> 32
+    rows[:, _FEATURE] &= _OWN
+    return split_by_cell(rows.astype(np.int32) if rows.max(initial=0) < 2**31 else rows, cell, cells)

@@ -13,7 +13,7 @@ from ._bgzf import EOF_MARKER, MAGIC, MAX_BLOCK, DamagedFileError, damaged, infl
 
 MAX_HEADER = 1 << 29
 # Asking CRAM for no sequence or quality spares it the work of rebuilding them.
-_CRAM_OPTIONS = [b"required_fields=0x8ff", b"decode_md=0"]
+_CRAM_OPTIONS = [b"required_fields=0x18ff", b"decode_md=0"]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Which alignments are counted."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ class ReadFilters:
     min_anchor: int = 0
     pairs_once: bool = True
     strandedness: str = "unstranded"
+    barcode_tag: str | None = None
+    umi_tag: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("unique", "secondary", "supplementary", "qc_failed", "duplicates", "pairs_once"):
@@ -29,10 +32,23 @@ class ReadFilters:
         check_number("min_mapq", self.min_mapq, 0, 255, integer=True)
         check_number("min_anchor", self.min_anchor, 0, 2**31, integer=True)
         check_choice("strandedness", self.strandedness, STRANDEDNESS)
+        for name, tag in self.tags.items():
+            if not (isinstance(tag, str) and re.fullmatch("[A-Za-z][A-Za-z0-9]", tag)):
+                raise ValueError(f"{name}={tag!r} is no SAM tag. Pass its two characters, such as 'CB' or 'UB'.")
+        if self.umi_tag is not None and self.umi_tag == self.barcode_tag:
+            raise ValueError(f"barcode_tag and umi_tag are both {self.umi_tag!r}. Pass the tag of each.")
+
+    @property
+    def tags(self) -> dict[str, str]:
+        """The barcode and UMI tags that are in use, by parameter."""
+        return {name: tag for name in ("barcode_tag", "umi_tag") if (tag := getattr(self, name)) is not None}
 
     def as_array(self) -> np.ndarray:
         """Put the filters in the order that the decoder takes them."""
         allowed = {0x100: self.secondary, 0x200: self.qc_failed, 0x400: self.duplicates, 0x800: self.supplementary}
         banned = sum(flag for flag, keep in allowed.items() if not keep)
         library = STRANDEDNESS.index(self.strandedness)
-        return np.array([banned, self.unique, self.min_mapq, self.min_anchor, self.pairs_once, library], np.int64)
+        tags = [int.from_bytes(tag.encode(), "little") if tag else -1 for tag in (self.barcode_tag, self.umi_tag)]
+        return np.array(
+            [banned, self.unique, self.min_mapq, self.min_anchor, self.pairs_once, library, *tags], np.int64
+        )

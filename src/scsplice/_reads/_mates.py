@@ -5,7 +5,24 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .._jit import kernel
-from ._decode import BLOCK, CHROM, DUE, END, FIRST, IGNORED, KEY, KIND, LAST, MATE, START, STOP, STRAND, UNSORTED, Reads
+from ._decode import (
+    BLOCK,
+    CELL,
+    CHROM,
+    DUE,
+    END,
+    FIRST,
+    IGNORED,
+    KEY,
+    KIND,
+    LAST,
+    MATE,
+    START,
+    STOP,
+    STRAND,
+    UNSORTED,
+    Reads,
+)
 from ._files import AlignmentFile
 
 Batch = tuple[Reads, np.ndarray]
@@ -58,6 +75,8 @@ def _merge(
         strand = table[read, STRAND] if other < 0 else (table[read, STRAND] | table[other, STRAND]) % 3
         new_table[row, CHROM], new_table[row, STRAND] = table[read, CHROM], strand
         new_table[row, FIRST], new_table[row, STOP] = first, n
+        for column in range(CELL, table.shape[1]):
+            new_table[row, column] = min(table[read, column], table[read if other < 0 else other, column])
     return n
 
 
@@ -66,22 +85,27 @@ def _take(reads: Reads, rows: np.ndarray, partner: np.ndarray) -> Reads:
     return Reads(table, spans[: _merge(*reads, rows, partner, table, spans)])
 
 
-def _concatenate(batches: list[Batch]) -> Batch:
+def take_reads(reads: Reads, rows: np.ndarray) -> Reads:
+    """Copy some reads, with their spans in the new order."""
+    return _take(reads, rows, np.full(len(reads.table), -1, np.int32))
+
+
+def concatenate_reads(batches: list[Reads]) -> Reads:
+    """Make one batch of several."""
     if len(batches) == 1:
         return batches[0]
-    table = np.concatenate([reads.table for reads, _ in batches])
+    table = np.concatenate([reads.table for reads in batches])
     row = n_spans = 0
-    for reads, _ in batches:
+    for reads in batches:
         for column in (FIRST, STOP):
             table[row : row + len(reads.table), column] += n_spans
         row, n_spans = row + len(reads.table), n_spans + len(reads.spans)
-    spans = np.concatenate([reads.spans for reads, _ in batches])
-    return Reads(table, spans), np.concatenate([mates for _, mates in batches])
+    return Reads(table, np.concatenate([reads.spans for reads in batches]))
 
 
 def _pair(batches: list[Batch], passed: int) -> tuple[Reads, Batch, bool]:
     """Return the finished fragments, the reads that still wait, and whether any gave up on a mate before ``passed``."""
-    reads, mates = _concatenate(batches)
+    reads, mates = concatenate_reads([reads for reads, _ in batches]), np.concatenate([mates for _, mates in batches])
     partner = np.full(len(mates), -1, np.int32)
     _find_partners(mates, np.full(2 << len(mates).bit_length(), -1, np.int32), partner)
     alone = (partner < 0) & (mates[:, KEY] != 0)

@@ -1,49 +1,38 @@
 """From a file to batches of filtered fragments, in bounded memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from struct import Struct, pack
 from typing import Any
 
 import numpy as np
 
-from .._genome._region import Region
+from . import _records
+from ._barcodes import Barcodes
 from ._bgzf import damaged, inflate_blocks
-from ._decode import FAULTS, MIN_RECORD, TALLIES, Reads, decode_records
+from ._decode import Reads
 from ._files import AlignmentFile, open_with_pysam
-from ._filters import ReadFilters
-from ._mates import Batch, join_mates
+from ._mates import join_mates
+from ._records import Decoded, Decoder, Source, decode_in_parallel, new_order
 
 BATCH_BYTES = 1 << 21
 _FIXED_FIELDS = Struct("<IiiBBHHHIiii")
 
 
-@dataclass(frozen=True, eq=False)
-class Source:
-    """A file and how to read it.
+def read_fragments(source: Source, tallies: np.ndarray, barcodes: Barcodes | None = None) -> Iterator[Reads]:
+    """Yield the fragments that pass the filters, and add every record to ``tallies``.
 
-    ``chrom_codes`` gives each chromosome of the header its number in the results, or -1 to skip it. ``region`` names
-    its chromosome as the file does.
+    If the filters name a barcode or UMI tag, ``barcodes`` selects and numbers the cells.
     """
-
-    file: AlignmentFile
-    chrom_codes: np.ndarray
-    filters: ReadFilters
-    region: Region | None = None
-
-
-def new_tallies() -> np.ndarray:
-    """Make the counters of what became of each record."""
-    return np.zeros(len(TALLIES), np.int64)
-
-
-def read_fragments(source: Source, tallies: np.ndarray) -> Iterator[Reads]:
-    """Yield the fragments that pass the filters, and add every record to ``tallies``."""
-    fast = source.file.header_size and source.region is None
-    pieces = _inflated_records(source.file) if fast else _pysam_records(source.file, source.region)
-    order = np.zeros(2, np.int64)
-    return join_mates(_decode(pieces, source, tallies, order), source.file, order)
+    file, order = source.file, new_order()
+    if not file.header_size or source.region is not None:
+        batches = _decode(_pysam_records(source), source, tallies, order)
+    elif source.n_jobs > 1 and Path(file.path).stat().st_size > 4 * _records.RUN_BYTES:
+        batches = decode_in_parallel(source, tallies, order)
+    else:
+        batches = _decode(_inflated_records(file), source, tallies, order)
+    labelled = (batch[:2] if barcodes is None else barcodes.label(batch, tallies) for batch in batches)
+    return join_mates(labelled, file, order)
 
 
 def _inflated_records(file: AlignmentFile) -> Iterator[bytes | bytearray]:
@@ -54,14 +43,16 @@ def _inflated_records(file: AlignmentFile) -> Iterator[bytes | bytearray]:
             skip = max(0, skip - len(block))
 
 
-def _pysam_records(file: AlignmentFile, region: Region | None) -> Iterator[bytes | bytearray]:
+def _pysam_records(source: Source) -> Iterator[bytes | bytearray]:
+    file, region, labels = source.file, source.region, tuple(source.filters.tags.values())
     if region is not None and region.chrom not in file.chroms:
         return
     with open_with_pysam(file.path, file.genome) as reader:
-        yield from map(_encode, reader if region is None else reader.fetch(region.chrom, region.start - 1, region.end))
+        for read in reader if region is None else reader.fetch(region.chrom, region.start - 1, region.end):
+            yield _encode(read, labels)
 
 
-def _encode(read: Any) -> bytes:
+def _encode(read: Any, labels: tuple[str, ...]) -> bytes:
     """Write the fields that counting needs as a BAM record, so that every format meets the same decoder."""
     name = (read.query_name or "*").encode() + b"\0"
     ops = [length << 4 | op for op, length in read.cigartuples or ()]
@@ -71,6 +62,9 @@ def _encode(read: Any) -> bytes:
     for tag in ("XS", "ts"):
         if read.has_tag(tag) and (strand := read.get_tag(tag, with_value_type=True)) in (("+", "A"), ("-", "A")):
             tags += f"{tag}A{strand[0]}".encode()
+    for tag in labels:
+        if read.has_tag(tag) and isinstance(label := read.get_tag(tag), str):
+            tags += f"{tag}Z{label}\0".encode()
     if len(ops) > 0xFFFF:
         ops, tags = [4], tags + b"CGBI" + pack(f"<{len(ops) + 1}I", len(ops), *ops)
     rest = name + pack(f"<{len(ops)}I", *ops) + tags
@@ -81,28 +75,19 @@ def _encode(read: Any) -> bytes:
 
 def _decode(
     pieces: Iterator[bytes | bytearray], source: Source, tallies: np.ndarray, order: np.ndarray
-) -> Iterator[Batch]:
+) -> Iterator[Decoded]:
     """Gather pieces of a record stream, cut anywhere, in one reused buffer, and decode it whenever it is full."""
-    filters = source.filters.as_array()
-    buffer, filled, capacity = np.empty(0, np.uint8), 0, 0
+    decoder = Decoder(source, tallies, order)
+    buffer, filled = np.empty(0, np.uint8), 0
     view = buffer.data
     while True:
         piece = next(pieces, None)
         if filled and (piece is None or filled + len(piece) > BATCH_BYTES):
-            if filled > capacity:
-                capacity = 2 * filled
-                table = np.empty((capacity // MIN_RECORD, 4), np.int32)
-                spans = np.empty((capacity // 4, 3), np.int32)
-                mates = np.empty((capacity // MIN_RECORD, 3), np.int64)
-            fault, used, n_reads, n_spans = decode_records(
-                buffer[:filled], source.chrom_codes, filters, tallies, order, table, spans, mates
-            )
-            if fault:
-                raise damaged(source.file.path, f"a record {FAULTS[fault]}")
+            decoded, used = decoder.decode(buffer[:filled])
             if used:
                 view[: filled - used] = view[used:filled]
                 filled -= used
-                yield Reads(table[:n_reads].copy(), spans[:n_spans].copy()), mates[:n_reads].copy()
+                yield decoded
         if piece is None:
             break
         if filled + len(piece) > len(buffer):

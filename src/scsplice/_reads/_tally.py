@@ -28,6 +28,16 @@ def _add(rows: np.ndarray, slots: np.ndarray, sums: np.ndarray, n: int) -> tuple
     return len(rows), n
 
 
+# The cells of a file that holds just one.
+ONE_CELL = np.zeros(1, np.int64)
+
+
+def split_by_cell(rows: np.ndarray, cell: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
+    """Give the rows of each of ``cells``, where ``cell`` ascends."""
+    starts, stops = (np.searchsorted(cell, cells + step).tolist() for step in (0, 1))
+    return [rows[start:stop] for start, stop in zip(starts, stops, strict=True)]
+
+
 class Tally:
     """Sums of int64 rows whose first two columns are the key."""
 

@@ -1,7 +1,9 @@
 """Running the two counting passes over many files, and making modalities of what they return."""
 
+from collections.abc import Sequence
 from functools import partial
 from math import ceil
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -16,33 +18,64 @@ from .._genome._region import Region
 from .._parallel import run_blocks
 from .._reads._count import count_depth, count_junctions
 from .._reads._decode import TALLIES, Reads
-from .._reads._depth import index_parts
-from .._reads._stream import Source
+from .._reads._depth import PartIndex, index_parts
+from .._reads._records import Source
 
 # Decoded fragments kept between the passes, over all files.
 KEEP_BYTES = 64 << 20
 
 
-def junction_pass(
-    sources: list[Source],
-    cells: pd.Index,
-    chroms: list[str],
-    annotation: Annotation | None,
-    *,
-    keep: bool,
-    n_jobs: int | None,
-) -> tuple[AnnData, list[list[Reads] | None]]:
-    """Make the junction modality, with each cell's record tallies in ``obs``. Also return the fragments kept."""
-    count = partial(count_junctions, keep_bytes=KEEP_BYTES // len(sources) if keep else 0)
-    rows, tallies, kept = zip(*run_blocks(count, sources, n_jobs=n_jobs, desc="Counting junctions"), strict=True)
+class Counts(Protocol):
+    """Cells whose files have been read once.
+
+    ``obs`` has the numbers of records of each cell, ``totals`` those of all files, and ``files`` says where each
+    cell's reads are.
+    """
+
+    obs: pd.DataFrame
+    totals: np.ndarray
+    files: pd.DataFrame
+
+    def junctions(self) -> Sequence[np.ndarray]:
+        """Hand over each cell's junction rows. Call it once, before :meth:`depth`."""
+
+    def depth(self, index: PartIndex) -> Sequence[tuple[np.ndarray, np.ndarray]]:
+        """Count each cell's parts and genes."""
+
+
+class FileCounts:
+    """The reads of one file per cell. With ``keep``, small files stay in memory for the second pass."""
+
+    def __init__(self, sources: dict[str, Source], *, keep: bool, n_jobs: int) -> None:
+        count = partial(count_junctions, keep_bytes=KEEP_BYTES // len(sources) if keep else 0)
+        passes = run_blocks(count, list(sources.values()), n_jobs=n_jobs, desc="Counting junctions")
+        self._rows, tallies, kept = zip(*passes, strict=True)
+        self._blocks: list[tuple[Source, list[Reads] | None]] = list(zip(sources.values(), kept, strict=True))
+        self._n_jobs, self.totals = n_jobs, np.sum(tallies, axis=0)
+        cells = pd.Index(list(sources), dtype=str)
+        self.obs = pd.DataFrame(np.array(tallies), cells, list(TALLIES)).loc[:, :"doubtful"].add_prefix("reads_")
+        self.files = pd.DataFrame({"path": [source.file.path for source in sources.values()]}, cells)
+
+    def junctions(self) -> Sequence[np.ndarray]:
+        """Hand over each cell's junction rows."""
+        rows, self._rows = self._rows, ()
+        return rows
+
+    def depth(self, index: PartIndex) -> Sequence[tuple[np.ndarray, np.ndarray]]:
+        """Count each cell's parts and genes."""
+        count = partial(count_depth, index=index)
+        return list(run_blocks(count, self._blocks, n_jobs=self._n_jobs, desc="Counting exons and genes"))
+
+
+def junction_pass(counted: Counts, chroms: list[str], annotation: Annotation | None, *, stranded: bool) -> AnnData:
+    """Make the junction modality, with each cell's record tallies in ``obs``."""
+    rows, cells = counted.junctions(), counted.obs.index
     cell = np.repeat(np.arange(len(cells), dtype=np.int32), [len(part) for part in rows])
     columns = dict(zip(("chrom", "start", "end", "strand", "count"), np.concatenate(rows).T, strict=True))
     del rows
-    stranded = sources[0].filters.strandedness != "unstranded"
     junction = junction_modality(cells, chroms, annotation, cell=cell, **columns, stranded=stranded)
-    for name, values in zip(TALLIES, np.transpose(tallies), strict=True):
-        junction.obs[f"reads_{name}"] = values
-    return junction, list(kept)
+    junction.obs = counted.obs
+    return junction
 
 
 def default_min_cells(n_cells: int) -> int:
@@ -58,14 +91,12 @@ def supported_novel_junctions(junction: AnnData, min_reads: int, min_cells: int)
 
 
 def depth_pass(
-    blocks: list[tuple[Source, list[Reads] | None]],
-    cells: pd.Index,
+    counted: Counts,
     chroms: list[str],
     annotation: Annotation,
     *,
     novel: pd.DataFrame | None,
     region: Region | None,
-    n_jobs: int | None,
 ) -> tuple[AnnData, AnnData]:
     """Make the gene and exon modalities, of the genes that overlap ``region`` if one is given."""
     parts = cut_genes(annotation, novel)
@@ -74,8 +105,8 @@ def depth_pass(
         inside = (genes["chrom"] == region.chrom) & (genes["start"] <= region.end) & (genes["end"] >= region.start)
         genes, parts = genes[inside], parts[inside.to_numpy()[parts["gene"]]]
         parts = parts.assign(gene=np.cumsum(inside.to_numpy())[parts["gene"]] - 1)
-    count = partial(count_depth, index=index_parts(parts, chroms, genes["length"].to_numpy()))
-    part_rows, gene_rows = zip(*run_blocks(count, blocks, n_jobs=n_jobs, desc="Counting exons and genes"), strict=True)
+    cells, index = counted.obs.index, index_parts(parts, chroms, genes["length"].to_numpy())
+    part_rows, gene_rows = zip(*counted.depth(index), strict=True)
 
     (gene_counts,) = _matrices(gene_rows, len(genes))
     counts, bases, spanning = _matrices(part_rows, len(parts))

@@ -17,7 +17,7 @@ from .._logging import examples, info
 from .._parallel import run_blocks
 from .._reads._files import AlignmentFile, has_index, inspect_file
 from .._reads._filters import ReadFilters
-from .._reads._stream import Source
+from .._reads._records import Source
 
 PathName = str | PathLike[str]
 Bams = PathName | Iterable[PathName] | Mapping[str, PathName]
@@ -81,12 +81,15 @@ def _alignments(paths: Iterable[Path]) -> list[Path]:
     )
 
 
+def _folder(path: Path) -> str:
+    """Name a file's folder, passing over the ``outs`` of Cell Ranger."""
+    return (path.parent.parent if path.parent.name == "outs" else path.parent).name
+
+
 def _cell_names(paths: list[Path]) -> list[str]:
     """Name cells by file, or by folder where the file name says nothing or is the same in every folder."""
-    names = [_SUFFIXES.sub("", _EXTENSION.sub("", path.name)) or path.parent.name for path in paths]
-    return (
-        [path.parent.name for path in paths] if len({path.parent for path in paths}) > 1 == len(set(names)) else names
-    )
+    names = [_SUFFIXES.sub("", _EXTENSION.sub("", path.name)) or _folder(path) for path in paths]
+    return [_folder(path) for path in paths] if len({path.parent for path in paths}) > 1 == len(set(names)) else names
 
 
 def _inspect(path: str, genome: str | None, needs_index: bool) -> AlignmentFile:
@@ -104,7 +107,7 @@ def inspect_files(paths: list[str], genome: str | None, *, needs_index: bool) ->
 
 
 def plan_sources(
-    files: list[AlignmentFile], known: list[str] | None, filters: ReadFilters, region: Region | None
+    files: list[AlignmentFile], known: list[str] | None, filters: ReadFilters, region: Region | None, n_jobs: int
 ) -> tuple[list[Source], list[str], Region | None]:
     """Give all files one numbering of chromosomes: that of ``known``, or else the first spelling seen of each name.
 
@@ -136,4 +139,5 @@ def plan_sources(
         own = {new: old for old, new in spelling.items()}
         return codes, filters, region and region._replace(chrom=own.get(region.chrom, region.chrom))
 
-    return [Source(file, *plan(file.chroms)) for file in files], chroms, region
+    share = -(-n_jobs // len(files))
+    return [Source(file, *plan(file.chroms), share) for file in files], chroms, region

@@ -1,6 +1,8 @@
-"""Counting one alignment file per cell."""
+"""Counting alignment files of one cell or of many."""
 
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal
 
 import pandas as pd
@@ -10,13 +12,19 @@ from mudata import MuData
 from .._checks import check_choice, check_number
 from .._data._container import new_mudata
 from .._data._junction_modality import check_annotated_share
+from .._data._report import store_report
 from .._data._sources import set_sources
+from .._data._storable import storable_frame
 from .._genome._gtf import read_annotation
 from .._genome._region import parse_region
 from .._logging import examples, info, warn
 from .._parallel import resolve_n_jobs
+from .._reads._decode import TALLIES
 from .._reads._filters import ReadFilters
-from ._bam_counts import default_min_cells, depth_pass, junction_pass, supported_novel_junctions
+from .._tables._table import read_table
+from ._bam_barcodes import BarcodeLists, barcode_lists, check_tags, warn_if_barcoded
+from ._bam_cells import TaggedCounts, annotation_reach
+from ._bam_counts import Counts, FileCounts, default_min_cells, depth_pass, junction_pass, supported_novel_junctions
 from ._bam_files import Bams, PathName, find_files, inspect_files, plan_sources
 from ._obs import ObsLike, match_obs
 
@@ -26,6 +34,9 @@ _SKIPPED = {
     "reads_multimapped": "multi-mapped",
     "reads_low_mapq": "below min_mapq",
     "reads_other_chrom": "on chromosomes that the annotation lacks",
+    "reads_no_barcode": "without a barcode",
+    "reads_no_umi": "without a UMI",
+    "reads_other_barcode": "of unlisted barcodes",
 }
 
 
@@ -34,6 +45,9 @@ def read_bam(
     gtf: PathName | None = None,
     *,
     obs: ObsLike | None = None,
+    barcode_tag: str | None = None,
+    umi_tag: str | None = None,
+    barcodes: BarcodeLists | None = None,
     strandedness: Literal["unstranded", "forward", "reverse"] = "unstranded",
     unique: bool = True,
     secondary: bool = False,
@@ -51,7 +65,7 @@ def read_bam(
     genome: PathName | None = None,
     n_jobs: int | None = None,
 ) -> MuData:
-    """Count junctions, exon parts, introns and genes in one BAM, CRAM or SAM file per cell.
+    """Count junctions, exon parts, introns and genes in BAM, CRAM or SAM files of one cell or of many.
 
     Files may be single- or paired-end and in any order; only ``region`` needs an index.
 
@@ -59,11 +73,21 @@ def read_bam(
     ----------
     bams
         A glob, a folder, a list of files, or ``{cell: path}``. Without names, a cell is called after its file, less
-        the extension and suffixes such as ``.sorted`` or ``Aligned.sortedByCoord.out``.
+        the extension and suffixes such as ``.sorted`` or ``Aligned.sortedByCoord.out``. With ``barcode_tag``, each
+        file is a sample, and these are the samples' names.
     gtf
         A GTF or GFF3 file. Without one, only junctions are counted.
     obs
         Cell metadata: a DataFrame or a table's path, keyed by cell name.
+    barcode_tag
+        The tag that names a read's cell: ``"CB"`` for Cell Ranger and STARsolo, ``"BC"`` for Smart-seq3, ``"RG"`` for
+        read groups. A cell is called by its barcode, or ``<barcode>-<sample>`` if there are several samples.
+    umi_tag
+        The tag of the corrected UMI, usually ``"UB"``. With it every layer counts molecules instead of fragments, and
+        reads without a UMI are skipped.
+    barcodes
+        The cells to keep: a list, a file such as ``barcodes.tsv.gz``, or ``{sample: list or file}``. A suffix ``-1``
+        may be missing on either side. By default, every barcode with a counted read.
     strandedness
         ``"forward"`` if the read, or the first mate, has the strand of the RNA; ``"reverse"`` for the opposite (dUTP).
     unique
@@ -95,32 +119,46 @@ def read_bam(
     genome
         The FASTA file that CRAM files were aligned to.
     n_jobs
-        Files read at once. By default ``settings.n_jobs``.
+        Cores to use; a large BAM file is shared among them. By default ``settings.n_jobs``.
 
     Returns
     -------
-    A MuData with the cells in the order of the files, and these fields:
+    A MuData with the cells in the order of the files, then of ``barcodes`` or the alphabet, and these fields:
 
     ``["rna"]``
         ``layers["counts"]`` by gene id; ``var``: ``gene_id gene_name gene_type chrom start end strand`` and the exonic
         ``length``. A fragment counts once, for the gene whose exons it overlaps most; ties are shared out.
     ``["junction"]``
-        ``layers["counts"]``; ``var``: ``chrom start end strand gene_id annotated``; ``obs``: ``reads_counted`` and the
-        numbers of records skipped for each reason.
+        ``layers["counts"]``; ``var``: ``chrom start end strand gene_id annotated``; ``obs``: ``reads_counted`` and,
+        without tags, the numbers of records skipped for each reason.
     ``["exon"]``
         The exon parts and introns that tile each gene. ``layers``: ``counts`` (fragments), ``bases`` (summed depth)
         and ``spanning`` (fragments that run unspliced over the right border); ``var``: ``chrom start end strand
         gene_id kind novel``.
+    ``.obs``
+        With ``barcode_tag``: ``sample`` and ``barcode``.
     ``.uns``
-        ``annotation``, and ``reads`` with the paths and filters.
+        ``annotation``; ``reads`` with the paths, the filters and the ``unit`` (``"reads"`` or ``"umis"``); and
+        ``report["read_bam"]`` with the numbers of records counted and skipped.
 
     Examples
     --------
     >>> mdata = ss.io.read_bam("bam/*.bam", "genes.gtf", obs="cells.tsv")
     >>> strict = ss.io.read_bam("bam", "genes.gtf", min_anchor=8, duplicates=False, junctions_only=True)
+    >>> tenx = ss.io.read_bam("a.bam", "genes.gtf", barcode_tag="CB", umi_tag="UB", barcodes="barcodes.tsv.gz")
     """
     filters = ReadFilters(
-        unique, secondary, supplementary, qc_failed, duplicates, min_mapq, min_anchor, pairs_once, strandedness
+        unique,
+        secondary,
+        supplementary,
+        qc_failed,
+        duplicates,
+        min_mapq,
+        min_anchor,
+        pairs_once,
+        strandedness,
+        barcode_tag,
+        umi_tag,
     )
     check_choice("junctions_only", junctions_only, (True, False))
     check_choice("novel_sites", novel_sites, (True, False))
@@ -133,37 +171,67 @@ def read_bam(
             f"genome={genome!r} does not exist. Pass the FASTA file that the reads were aligned to."
         )
     paths = find_files(bams)
-    cells = pd.Index(list(paths), dtype=str)
-    min_cells = default_min_cells(len(cells)) if novel_min_cells is None else novel_min_cells
-    check_number("novel_min_cells", min_cells, 1, integer=True)
-    table = match_obs(obs, cells)
+    if novel_min_cells is not None:
+        check_number("novel_min_cells", novel_min_cells, 1, integer=True)
+    lists = barcode_lists(barcodes, list(paths), filters)
+    table = None if barcode_tag else match_obs(obs, pd.Index(list(paths), dtype=str))
+    if barcode_tag and obs is not None and not isinstance(obs, pd.DataFrame):
+        read_table(obs)  # It is matched once the cells are known, but a bad file should fail now.
     files = inspect_files(list(paths.values()), genome, needs_index=window is not None)
+    check_tags(files, filters)
     annotation = None if gtf is None else read_annotation(gtf)
     known = None if annotation is None else annotation.genes["chrom"].drop_duplicates().tolist()
-    sources, chroms, window = plan_sources(files, known, filters, window)
+    planned, chroms, window = plan_sources(files, known, filters, window, n_jobs)
+    sources = dict(zip(paths, planned, strict=True))
+    if barcode_tag is None:
+        warn_if_barcoded(planned)
 
     with_depth = annotation is not None and not junctions_only
-    junction, kept = junction_pass(sources, cells, chroms, annotation, keep=with_depth, n_jobs=n_jobs)
-    _report(junction, filters, annotated=annotation is not None)
-    modalities = {"junction": junction}
     params: dict[str, object] = {"genome": genome, "region": region}
-    if annotation is not None and with_depth:
-        novel = None
-        if novel_sites:
-            novel = supported_novel_junctions(junction, novel_min_reads, min_cells)
-            params |= {"novel_min_reads": novel_min_reads, "novel_min_cells": min_cells}
-        blocks = list(zip(sources, kept, strict=True))
-        rna, exon = depth_pass(blocks, cells, chroms, annotation, novel=novel, region=window, n_jobs=n_jobs)
-        _report_genes(rna, exon, junction, filters)
-        modalities = {"rna": rna, "junction": junction, "exon": exon}
+    counted: Counts
+    with ExitStack() as stack:
+        if filters.tags:
+            folder = Path(stack.enter_context(TemporaryDirectory(prefix="scsplice-")))
+            genes = annotation_reach(annotation, chroms) if umi_tag else None
+            counted = tagged = TaggedCounts(sources, lists, genes, folder, n_jobs)
+            if tagged.labels is not None:
+                table = _with_labels(match_obs(obs, tagged.labels.index), tagged.labels)
+        else:
+            counted = FileCounts(sources, keep=with_depth, n_jobs=n_jobs)
+        total = {f"reads_{name}": int(n) for name, n in zip(TALLIES, counted.totals, strict=True)}
+        junction = junction_pass(counted, chroms, annotation, stranded=strandedness != "unstranded")
+        _report(junction, total, filters, annotated=annotation is not None)
+        modalities = {"junction": junction}
+        if annotation is not None and with_depth:
+            novel = None
+            if novel_sites:
+                min_cells = novel_min_cells or default_min_cells(junction.n_obs)
+                novel = supported_novel_junctions(junction, novel_min_reads, min_cells)
+                params |= {"novel_min_reads": novel_min_reads, "novel_min_cells": min_cells}
+            rna, exon = depth_pass(counted, chroms, annotation, novel=novel, region=window)
+            _report_genes(rna, exon, junction, filters)
+            modalities = {"rna": rna, "junction": junction, "exon": exon}
     mdata = new_mudata(modalities, obs=table, annotation=annotation)
-    set_sources(mdata, paths, filters, **params)
+    set_sources(mdata, counted.files, filters, **params)
+    store_report(mdata, "read_bam", files=len(paths), cells=junction.n_obs, junctions=junction.n_vars, **total)
     return mdata
 
 
-def _report(junction: AnnData, filters: ReadFilters, *, annotated: bool) -> None:
+def _with_labels(table: pd.DataFrame | None, labels: pd.DataFrame) -> pd.DataFrame:
+    """Put ``sample`` and ``barcode`` before the user's columns, and keep theirs of the same name if they differ."""
+    labels = storable_frame(labels)
+    if table is None:
+        return labels
+    for name in labels.columns.intersection(table.columns):
+        given = table.pop(name)
+        if (given.notna() & (given.astype(str) != labels[name].astype(str))).any():
+            table[f"{name}_obs"] = given
+            info(f"The column {name!r} of obs differs from the files', and is kept as '{name}_obs'.")
+    return labels.join(table)
+
+
+def _report(junction: AnnData, total: dict[str, int], filters: ReadFilters, *, annotated: bool) -> None:
     """Say what was read and skipped, and warn about what looks wrong."""
-    total = junction.obs.sum()
     skipped = ", ".join(f"{total[name]:,} {reason}" for name, reason in _SKIPPED.items() if total[name]) or "none"
     if not total["reads_counted"]:
         warn(f"No read was counted in any file (skipped: {skipped}). Check the files, the filters and region=.")
@@ -187,9 +255,12 @@ def _report(junction: AnnData, filters: ReadFilters, *, annotated: bool) -> None
 
 def _report_genes(rna: AnnData, exon: AnnData, junction: AnnData, filters: ReadFilters) -> None:
     in_genes = int(rna.layers["counts"].sum())
+    unit = "molecules" if filters.umi_tag else "fragments"
     info(
-        f"{in_genes:,} fragments lie in the exons of {rna.n_vars:,} genes, cut into {exon.n_vars:,} parts "
+        f"{in_genes:,} {unit} lie in the exons of {rna.n_vars:,} genes, cut into {exon.n_vars:,} parts "
         f"({exon.var['novel'].sum():,} with a novel border)."
     )
-    if filters.strandedness != "unstranded" and 10 * in_genes < junction.obs["reads_counted"].sum():
+    # Molecules cannot be held against reads, of which each has any number; spliced molecules serve instead.
+    expected = 3 * junction.layers["counts"].sum() if filters.umi_tag else junction.obs["reads_counted"].sum()
+    if filters.strandedness != "unstranded" and 10 * in_genes < expected:
         warn(f"Few reads lie in genes on the strand that strandedness={filters.strandedness!r} gives them. Check it.")

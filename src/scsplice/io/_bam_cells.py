@@ -1,0 +1,128 @@
+"""Counting files whose reads carry cell barcodes or UMIs."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data._names import sample_cell_names
+from .._genome._annotation import Annotation
+from .._genome._intervals import codes, pack
+from .._logging import examples, warn
+from .._parallel import run_blocks
+from .._reads._barcodes import Barcodes, read_groups
+from .._reads._decode import TALLIES
+from .._reads._depth import PartIndex
+from .._reads._records import Source, new_tallies
+from .._reads._shelves import Shelf, shelf_depth, shelf_junctions, shelve
+from .._reads._umis import NO_GENES, GeneReach, gene_reach
+from ._bam_barcodes import spell_as_file, stem
+
+_MANY_BARCODES = 50_000
+
+
+class _Sample(NamedTuple):
+    cells: pd.DataFrame
+    shelves: list[Path]
+    tallies: np.ndarray
+
+
+def _read_sample(block: tuple[Source, list[str] | None, Path]) -> _Sample:
+    source, listed, prefix = block
+    stems, tallies, tag = set(map(stem, listed or ())), new_tallies(), source.filters.barcode_tag
+    barcodes = Barcodes(None if listed is None else lambda name: stem(name) in stems)
+    shelves = shelve(source, tallies, barcodes, prefix)
+    if listed is not None:
+        spelled = spell_as_file(listed, barcodes.names, source.file.path)
+    elif tag is None:
+        listed = spelled = [""]
+    else:
+        listed = spelled = sorted({*barcodes.names, *(read_groups(source.file) if tag == "RG" else ())})
+    number = pd.Index(barcodes.names, dtype=object).get_indexer(pd.Index(spelled, dtype=object))
+    reads = np.append(barcodes.reads, 0)[number]
+    # Barcodes that differ from a listed one in their suffix were shelved too.
+    tallies[TALLIES.index("other_barcode")] += tallies[TALLIES.index("counted")] - reads.sum()
+    tallies[TALLIES.index("counted")] = reads.sum()
+    cells = pd.DataFrame({"barcode": listed, "spelled": spelled, "number": number, "reads_counted": reads})
+    return _Sample(cells.assign(path=source.file.path), shelves, tallies)
+
+
+def annotation_reach(annotation: Annotation | None, chroms: list[str]) -> GeneReach:
+    """Index the genes within which equal UMIs are one molecule."""
+    if annotation is None:
+        return NO_GENES
+    genes = annotation.genes
+    chrom = codes(genes["chrom"], chroms)
+    return gene_reach(pack(chrom, genes["start"] - 1), pack(chrom, genes["end"]))
+
+
+class TaggedCounts:
+    """The cells of tagged files, whose fragments wait in ``folder``. With ``genes``, molecules are counted."""
+
+    def __init__(
+        self,
+        sources: dict[str, Source],
+        lists: dict[str, list[str]],
+        genes: GeneReach | None,
+        folder: Path,
+        n_jobs: int,
+    ) -> None:
+        blocks = [(source, lists.get(name), folder / str(i)) for i, (name, source) in enumerate(sources.items())]
+        samples = dict(zip(sources, run_blocks(_read_sample, blocks, n_jobs=n_jobs, desc="Reading files"), strict=True))
+        self._genes, self._n_jobs = genes, n_jobs
+        self.totals = np.sum([sample.tallies for sample in samples.values()], axis=0)
+        _check_samples(samples, listed=bool(lists))
+
+        self._shelves, rows, offset = [], [], 0
+        for cells, paths, _ in samples.values():
+            number = cells["number"].to_numpy()
+            for i, own in pd.Series(number).groupby(number % len(paths)).indices.items():
+                self._shelves.append(Shelf(paths[i], number[own]))
+                rows.append(offset + own)
+            offset += len(cells)
+        self._order = np.argsort(np.concatenate(rows)).tolist()
+
+        cells = pd.concat([own.cells.assign(sample=name) for name, own in samples.items() if len(own.cells)])
+        self.labels = None
+        if blocks[0][0].filters.barcode_tag is None:
+            cells.index = pd.Index(list(sources), dtype=str)
+            self.files = cells[["path"]]
+        else:
+            cells.index = sample_cell_names(cells["sample"], cells["barcode"])
+            if (clash := cells.index[cells.index.duplicated()]).size:
+                raise ValueError(f"Barcodes and sample names combine to {examples(clash)} twice. Rename the samples.")
+            self.files = cells[["path", "spelled"]].rename(columns={"spelled": "barcode"})
+            self.labels = cells[["sample", "barcode"]]
+        self.obs = cells[["reads_counted"]].copy()
+
+    def _count(self, function: Callable[[Shelf], list[Any]], desc: str) -> list[Any]:
+        found = [
+            cell for shelf in run_blocks(function, self._shelves, n_jobs=self._n_jobs, desc=desc) for cell in shelf
+        ]
+        return [found[i] for i in self._order]
+
+    def junctions(self) -> Sequence[np.ndarray]:
+        """Count each cell's junctions."""
+        return self._count(partial(shelf_junctions, genes=self._genes), "Counting junctions")
+
+    def depth(self, index: PartIndex) -> Sequence[tuple[np.ndarray, np.ndarray]]:
+        """Count each cell's parts and genes."""
+        return self._count(partial(shelf_depth, index=index), "Counting exons and genes")
+
+
+def _check_samples(samples: dict[str, _Sample], *, listed: bool) -> None:
+    empty = [name for name, sample in samples.items() if sample.cells.empty]
+    if len(empty) == len(samples):
+        totals = np.sum([sample.tallies for sample in samples.values()], axis=0)
+        skipped = ", ".join(f"{name}: {n:,}" for name, n in zip(TALLIES, totals, strict=True) if n) or "none"
+        raise ValueError(
+            f"No read of {examples(empty)} has a barcode and passes the filters (skipped records: {skipped}). "
+            "Check barcode_tag, umi_tag, the filters and region=."
+        )
+    if empty:
+        warn(f"The samples {examples(empty)} have no cells: no read has a barcode and passes the filters.")
+    if not listed and (most := max(len(sample.cells) for sample in samples.values())) > _MANY_BARCODES:
+        warn(f"A sample has {most:,} barcodes, so most may be empty droplets. Pass the called cells as barcodes=.")
