@@ -1,6 +1,6 @@
 """Speed and memory of ss.io.read_bam on droplet data, beside samtools, which must be on the PATH.
 
-The simulated files (1 GB) are kept in the temporary folder for the next run.
+The simulated files (0.6 GB) are kept in the temporary folder for the next run.
 """
 
 import json
@@ -87,7 +87,7 @@ def main():
     in_own_process("make")
     rows = []
     for n_reads, n_jobs in [*((n, 1) for n in SIZES), (max(SIZES), 2)]:
-        view = cpu_seconds(partial(run, "samtools", "view", "-c", FOLDER / f"{n_reads}.bam"), 0)[0]
+        view = cpu_seconds(partial(run, "samtools", "view", "-c", FOLDER / f"{n_reads}.bam"), 1)[1]
         cpu, wall, peak = json.loads(in_own_process(n_reads, n_jobs))
         rows.append([f"{n_reads:,}", f"{SIZES[n_reads]:,}", n_jobs, view, cpu, cpu / view, wall, peak])
     print_table(["Reads", "Cells", "Cores", "samtools, CPU s", "read_bam, CPU s", "Ratio", "Wall s", "Peak GB"], rows)

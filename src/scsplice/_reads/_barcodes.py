@@ -17,25 +17,26 @@ _COUNTED, _OTHER_BARCODE = TALLIES.index("counted"), TALLIES.index("other_barcod
 @kernel(_nrt=False)
 def _number(text: np.ndarray, slots: np.ndarray, pool: np.ndarray, starts: np.ndarray, n: int, out: np.ndarray) -> int:
     """Give each word of ``text`` its number among the ``n`` in ``pool``, adding new ones. Return the new ``n``."""
-    at, mask = 0, len(slots) - 1
+    # Unsigned offsets spare the check for negative ones.
+    at, one, mask = np.uint64(0), np.uint64(1), len(slots) - 1
     for word in range(len(out)):
-        size = key = 0
+        size, key = np.uint64(0), 0
         while text[at + size]:
-            key = key * 31 + text[at + size]
-            size += 1
-        size += 1
+            key = key * 33 + text[at + size]
+            size += one
+        size += one
         slot = (key * 0x2545F4914F6CDD1D >> 32) & mask
         while slots[slot] >= 0:
-            start, same = starts[slots[slot]], 0
+            start, same = np.uint64(starts[slots[slot]]), np.uint64(0)
             while same < size and pool[start + same] == text[at + same]:
-                same += 1
+                same += one
             if same == size:
                 break
             slot = (slot + 1) & mask
         if slots[slot] < 0:
-            for i in range(size):
-                pool[starts[n] + i] = text[at + i]
-            slots[slot], starts[n + 1] = n, starts[n] + size
+            for i in range(np.int64(size)):
+                pool[starts[n] + i] = text[np.int64(at) + i]
+            slots[slot], starts[n + 1] = n, starts[n] + np.int64(size)
             n += 1
         out[word] = slots[slot]
         at += size

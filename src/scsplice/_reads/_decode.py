@@ -96,7 +96,7 @@ def _read_tags(
         at += 3
         size = _TAG_SIZE[kind]
         if kind == _Z or kind == _H:  # noqa: SIM109
-            while at + size < stop and data[at + size]:
+            while at + size < stop and data[np.uint64(at + size)]:
                 size += 1
             if size > 1 or (size == 1 and data[at] != _MINUS):
                 barcode, umi = at if tag == barcode_tag else barcode, at if tag == umi_tag else umi
@@ -169,8 +169,8 @@ def _pair_key(data: np.ndarray, name: int, length: int, place: int) -> int:
 def _umi_code(data: np.ndarray, at: int) -> int:
     """Turn a UMI into an int32: exactly for up to 15 of A, C, G and T, and by a negative hash otherwise."""
     code, stop = 1, at
-    while data[stop]:
-        base = _BASE_CODE[data[stop]]
+    while data[np.uint64(stop)]:
+        base = _BASE_CODE[data[np.uint64(stop)]]
         code = code << 2 | base if base >= 0 and 0 < code < 1 << 30 else 0
         stop += 1
     return code if code else -1 - (_pair_key(data, at, stop - at + 1, 0) >> 24 & 0x7FFFFFFF)
@@ -264,8 +264,8 @@ def decode_records(
             continue
         if table.shape[1] > CELL:
             table[n_reads, UMI] = _umi_code(data, umi) if umi else 0
-            while barcode and data[barcode]:
-                text[n_text] = data[barcode]
+            while barcode and data[np.uint64(barcode)]:
+                text[np.uint64(n_text)] = data[np.uint64(barcode)]
                 barcode, n_text = barcode + 1, n_text + 1
             text[n_text] = 0
             n_text += 1

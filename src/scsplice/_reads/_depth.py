@@ -54,7 +54,7 @@ def _row_of(rows: np.ndarray, first: int, n: int, feature: int) -> int:
     return n
 
 
-@kernel
+@kernel(_nrt=False)
 def _keep_best_genes(genes: np.ndarray, first: int, stop: int) -> int:
     """Keep the genes with the most bases of one fragment, and mark a tie with a hash of the genes in it."""
     most, n, mark = 0, first, 0
@@ -71,7 +71,7 @@ def _keep_best_genes(genes: np.ndarray, first: int, stop: int) -> int:
     return n
 
 
-@kernel
+@kernel(_nrt=False)
 def _list_overlaps(
     table: np.ndarray,
     spans: np.ndarray,

@@ -35,6 +35,6 @@ class JunctionCounter:
     def result(self, cells: np.ndarray) -> list[np.ndarray]:
         """Return each cell's int32 rows of chromosome, first and last intron base (1-based), strand and count."""
         rows = self._tally.rows
-        left, right, count = rows.take(np.argsort(rows[:, 1] >> 33, kind="stable"), axis=0).T
+        left, right, count = rows.take(np.argsort(rows[:, 1]), axis=0).T
         columns = [left >> 32, (left & 0xFFFFFFFF) + 1, right >> 2 & 0x7FFFFFFF, right & 3, count]
         return split_by_cell(np.column_stack(columns).astype(np.int32), right >> 33, cells)

@@ -47,7 +47,7 @@ def _find_partners(mates: np.ndarray, slots: np.ndarray, partner: np.ndarray) ->
             slots[slot] = read
 
 
-@kernel
+@kernel(_nrt=False)
 def _merge(
     table: np.ndarray, spans: np.ndarray, rows: np.ndarray, partner: np.ndarray, new_table: np.ndarray, new: np.ndarray
 ) -> int:
@@ -87,7 +87,9 @@ def _take(reads: Reads, rows: np.ndarray, partner: np.ndarray) -> Reads:
 
 def take_reads(reads: Reads, rows: np.ndarray) -> Reads:
     """Copy some reads, with their spans in the new order."""
-    return _take(reads, rows, np.full(len(reads.table), -1, np.int32))
+    return _take(
+        Reads(reads.table.take(rows, axis=0), reads.spans), np.arange(len(rows)), np.full(len(rows), -1, np.int32)
+    )
 
 
 def concatenate_reads(batches: list[Reads]) -> Reads:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._jit import kernel
 from .._logging import progress
 from ._barcodes import Barcodes
-from ._decode import CELL, FIRST, STOP, Reads
+from ._decode import CELL, FIRST, STOP, UMI, Reads
 from ._depth import DepthCounter, PartIndex
 from ._junctions import JunctionCounter
-from ._mates import concatenate_reads, take_reads
+from ._mates import concatenate_reads
 from ._records import Source
 from ._stream import read_fragments
 from ._umis import GeneReach, unite_molecules
@@ -41,7 +42,7 @@ def _write(path: Path, fragments: Reads, mode: str) -> None:
 
 
 def _read(path: Path) -> Reads:
-    batches = [Reads(np.empty((0, CELL + 2), np.int32), np.empty((0, 3), np.int32))]
+    batches = [Reads(np.empty((0, UMI + 1), np.int32), np.empty((0, 3), np.int32))]
     if path.exists():
         with path.open("rb") as file:
             while file.peek(1):
@@ -49,14 +50,37 @@ def _read(path: Path) -> Reads:
     return concatenate_reads(batches)
 
 
-def _distribute(fragments: Reads, paths: list[Path]) -> None:
-    shelf = (fragments.table[:, CELL] % len(paths)).astype(np.uint16)
-    table, spans = take_reads(fragments, np.argsort(shelf, kind="stable"))
-    for path, rows in zip(paths, np.split(table, np.cumsum(np.bincount(shelf))), strict=False):
-        if len(rows):
-            own = spans[rows[0, FIRST] : rows[-1, STOP]]
-            rows[:, FIRST : STOP + 1] -= int(rows[0, FIRST])
-            _write(path, Reads(rows, own), "ab")
+@kernel(_nrt=False)
+def _deal(table: np.ndarray, spans: np.ndarray, at: np.ndarray, new_table: np.ndarray, new_spans: np.ndarray) -> None:
+    """Copy each fragment to its shelf's next free row and span in ``at``. Without room to copy to, only count."""
+    for read in range(len(table)):
+        shelf, first = table[read, CELL] % len(at), table[read, FIRST]
+        row, span, n = at[shelf, 0], at[shelf, 1], table[read, STOP] - first
+        at[shelf, 0], at[shelf, 1] = row + 1, span + n
+        if len(new_table):
+            for column in range(table.shape[1]):
+                new_table[row, column] = table[read, column]
+            new_table[row, FIRST], new_table[row, STOP] = span, span + n
+            for i in range(n):
+                for column in range(3):
+                    new_spans[span + i, column] = spans[first + i, column]
+
+
+def _distribute(batches: list[Reads], paths: list[Path]) -> None:
+    sizes = np.zeros((len(paths), 2), np.int64)
+    table = spans = np.empty((0, 0), np.int32)
+    for batch in batches:
+        _deal(*batch, sizes, table, spans)
+    starts = np.cumsum(sizes, axis=0) - sizes
+    stops, (n, n_spans) = starts.copy(), sizes.sum(axis=0)
+    table, spans = np.empty((n, UMI + 1), np.int32), np.empty((n_spans, 3), np.int32)
+    for batch in batches:
+        _deal(*batch, stops, table, spans)
+    for path, (row, span), (last_row, last_span) in zip(paths, starts.tolist(), stops.tolist(), strict=True):
+        if row < last_row:
+            table[row:last_row, FIRST] -= span
+            table[row:last_row, STOP] -= span
+            _write(path, Reads(table[row:last_row], spans[span:last_span]), "ab")
 
 
 def shelve(source: Source, tallies: np.ndarray, barcodes: Barcodes, prefix: Path) -> list[Path]:
@@ -71,10 +95,9 @@ def shelve(source: Source, tallies: np.ndarray, barcodes: Barcodes, prefix: Path
             size += fragments.table.nbytes + fragments.spans.nbytes
             bar.update(len(fragments.table))
             if size > GATHER_BYTES:
-                _distribute(concatenate_reads(held), paths)
+                _distribute(held, paths)
                 held, size = [], 0
-    if held:
-        _distribute(concatenate_reads(held), paths)
+    _distribute(held, paths)
     return paths
 
 

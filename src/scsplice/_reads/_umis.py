@@ -36,7 +36,7 @@ def _extents(table: np.ndarray, spans: np.ndarray, starts: np.ndarray, ends: np.
 
 @kernel
 def _group(table: np.ndarray, spans: np.ndarray, starts: np.ndarray, reach: np.ndarray, keys: np.ndarray) -> int:
-    """Move one row per molecule to the top of ``table``, and key each span by molecule and start."""
+    """Move one row per molecule to the top of ``table`` and ``starts``, and key each span by molecule and start."""
     n = limit = 0
     for read in range(len(table)):
         for column in (CELL, UMI, STRAND):
@@ -45,6 +45,7 @@ def _group(table: np.ndarray, spans: np.ndarray, starts: np.ndarray, reach: np.n
         if starts[read] >= limit:
             for column in range(table.shape[1]):
                 table[n, column] = table[read, column]
+            starts[n] = starts[read]
             n += 1
         table[n - 1, STOP], limit = table[read, STOP], max(limit, reach[read])
         for span in range(table[read, FIRST], table[read, STOP]):
@@ -99,7 +100,9 @@ def unite_molecules(fragments: Reads, genes: GeneReach = NO_GENES) -> Reads:
     label = (table[:, CELL].astype(np.int64) << 2 | table[:, STRAND]) << 32 | table[:, UMI].astype(np.uint32)
     order = np.lexsort((starts, label))
     table, spans = take_reads(fragments, order)
-    keys = np.empty(len(spans), np.int64)
-    table = table[: _group(table, spans, starts[order], reach[order], keys)]
+    starts, keys = starts[order], np.empty(len(spans), np.int64)
+    table = table[: _group(table, spans, starts, reach[order], keys)]
     spans = spans.take(np.argsort(keys, kind="stable"), axis=0)
-    return Reads(table, spans[: _unite(table, spans)])
+    spans = spans[: _unite(table, spans)]
+    # In the order of the genome, looking up parts finds them in the cache.
+    return Reads(table.take(np.argsort(starts[: len(table)]), axis=0), spans)
