@@ -37,6 +37,26 @@ def junction_modality(
     An unknown strand joins the better supported known one, and + and - stay apart. If the strands are only an
     aligner's guess (``stranded=False``), one with a single read or under a third of the reads counts as unknown.
     """
+    var, column = unite_junctions(
+        chroms, annotation, chrom=chrom, start=start, end=end, strand=strand, count=count, stranded=stranded
+    )
+    counts = sparse.csr_matrix((count, (cell, column)), shape=(len(cells), len(var)))
+    counts.eliminate_zeros()
+    return count_modality(counts, cells, var)
+
+
+def unite_junctions(
+    chroms: Sequence[str],
+    annotation: Annotation | None,
+    *,
+    chrom: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
+    strand: np.ndarray,
+    count: np.ndarray,
+    stranded: bool = True,
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Make the ``var`` of :func:`junction_modality`, and give each observation's row in it."""
     left, lefts = pd.factorize(pack(chrom, start), sort=True)
     place, places = pd.factorize(pack(left, end), sort=True)
     seen = place * 3 + strand
@@ -55,9 +75,7 @@ def junction_modality(
         }
     )
     var = annotate_junctions(var, annotation)
-    counts = sparse.csr_matrix((count, (cell, column)), shape=(len(cells), len(var)))
-    counts.eliminate_zeros()
-    return count_modality(counts, cells, var.set_axis(location_names(var)))
+    return var.set_axis(location_names(var)), column
 
 
 def _settle_strands(reads: np.ndarray, stranded: bool) -> np.ndarray:

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._logging import examples
+from ._clean import read_clean
 from ._numbers import MISSING, NumberReader, is_number
 from ._rows import Row, header_key, read_rows
 from ._text import StrPath
@@ -44,6 +45,8 @@ def read_table(
     may spell ``required`` and ``optional`` columns in any letter case. ``names`` is for a format without a header,
     and names its leading columns; such a file may be empty.
     """
+    if names is not None and not numbers and (clean := read_clean(path, names, integers)) is not None:
+        return clean
     rows = read_rows(path, header=names is None, required=required)
     body = list(rows.body)
     if names is None:

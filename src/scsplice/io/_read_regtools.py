@@ -1,0 +1,75 @@
+"""Reading the junction files of regtools."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._tables._table import read_table
+from .._tables._text import StrPath
+from ._junction_files import Inputs, find_cell_files, read_cell_files
+from ._junction_places import checked_places
+from ._obs import ObsLike
+
+_SUFFIX = re.compile(r"(\.bam)?([._-]?(regtools|junctions?))*\.(bed|junc)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_BED12 = (
+    "chrom",
+    "start",
+    "end",
+    "name",
+    "reads",
+    "strand",
+    "thick_start",
+    "thick_end",
+    "color",
+    "blocks",
+    "sizes",
+    "offsets",
+)
+
+
+def read_regtools(
+    files: Inputs, gtf: StrPath | None = None, *, obs: ObsLike | None = None, n_jobs: int | None = None
+) -> MuData:
+    """Read one BED12 file of ``regtools junctions extract`` per cell or sample.
+
+    The anchors are taken off each row, which leaves the first and last intron base.
+
+    Parameters
+    ----------
+    files
+        A file, a folder of ``.bed`` or ``.junc`` files, a glob, a list of files or ``{cell: path}``.
+    gtf
+        A GTF or GFF3 file, which gives junctions their gene, and their strand where regtools wrote ``?``.
+    obs
+        A table or its path, keyed by cell name.
+    n_jobs
+        Files read at once. The default is ``settings.n_jobs``.
+
+    Returns
+    -------
+    A MuData with the modality ``junction``, the columns of ``obs``, and numbers under
+    ``uns["report"]["read_regtools"]``.
+
+    Examples
+    --------
+    >>> mdata = ss.io.read_regtools("junctions/*.bed", "genes.gtf")  # doctest: +SKIP
+    """
+    return read_cell_files("read_regtools", find_cell_files(files, _SUFFIX, ".bed or .junc"), _read, gtf, obs, n_jobs)
+
+
+def _read(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
+    table = read_table(path, names=_BED12, integers=("start", "end", "reads", "blocks"))
+    found, sizes = pd.factorize(table["sizes"])
+    pairs = (re.fullmatch(r"(\d{1,9}), ?(\d{1,9}),?", text) for text in sizes)
+    left, right = np.array([(int(p[1]), int(p[2])) if p else (-1, -1) for p in pairs], int).reshape(-1, 2)[found].T
+    if (bad := (left < 0) | (table["blocks"] != 2)).any():
+        line = bad.idxmax()
+        raise ValueError(
+            f"{path}, line {line} has the blocks {table['sizes'][line]!r}, not the two anchors of a junction. "
+            "Give the output of 'regtools junctions extract'."
+        )
+    introns = table.assign(start=table["start"] + left + 1, end=table["end"] - right)
+    return checked_places(introns, path), table["reads"].to_numpy()

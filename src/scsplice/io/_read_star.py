@@ -1,0 +1,58 @@
+"""Reading STAR's junction files."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import check_choice
+from .._tables._text import StrPath
+from ._junction_files import Inputs, find_cell_files, read_cell_files
+from ._junction_places import read_star_table
+from ._obs import ObsLike
+
+_SUFFIX = re.compile(r"[._-]*SJ\.out\.tab(\.(gz|bz2|xz))?$", re.IGNORECASE)
+
+
+def read_star(
+    folder: Inputs,
+    gtf: StrPath | None = None,
+    *,
+    obs: ObsLike | None = None,
+    unique: bool = True,
+    n_jobs: int | None = None,
+) -> MuData:
+    """Read one ``SJ.out.tab`` of STAR per cell.
+
+    Parameters
+    ----------
+    folder
+        A folder of ``<cell>SJ.out.tab`` files or of a folder per cell; or a glob, a list of files or ``{cell: path}``.
+    gtf
+        A GTF or GFF3 file, which gives junctions their gene and any missing strand.
+    obs
+        A table or its path, keyed by cell name.
+    unique
+        Count uniquely mapped reads only (column 7). Otherwise multi-mapped reads (column 8) are added.
+    n_jobs
+        Files read at once. The default is ``settings.n_jobs``.
+
+    Returns
+    -------
+    A MuData with the modality ``junction``, the columns of ``obs``, and numbers under ``uns["report"]["read_star"]``.
+
+    Examples
+    --------
+    >>> mdata = ss.io.read_star("star/", "genes.gtf", obs="cells.tsv")  # doctest: +SKIP
+    """
+    check_choice("unique", unique, (True, False))
+    files = find_cell_files(folder, _SUFFIX, "SJ.out.tab")
+    return read_cell_files("read_star", files, partial(_read, unique=unique), gtf, obs, n_jobs)
+
+
+def _read(path: Path, *, unique: bool) -> tuple[pd.DataFrame, np.ndarray]:
+    places, table = read_star_table(path)
+    return places, (table["unique"] if unique else table["unique"] + table["multimapped"]).to_numpy()
