@@ -101,7 +101,7 @@ class JunctionCounts:
         chrom, strand = np.divmod(self._left >> 32, 3)
         places = {"chrom": chrom, "start": self._left & 0xFFFFFFFF, "end": self._end, "strand": strand}
         # One is added so that a junction without counts keeps the strand that it was listed with.
-        var, column = unite_junctions(self._chroms, self.annotation, **places, count=totals + 1)
+        var, column = unite_junctions(self._chroms, self.annotation, **places, count=totals + 1, stranded=True)
         if self.annotation is not None and 2 * var["annotated"].sum() < len(var):
             _refuse_shift(var, self.annotation, source, convention)
         counts = sparse.csr_matrix((data, column.astype(np.int32)[number], offsets), (len(cells), len(var)))

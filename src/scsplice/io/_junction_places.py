@@ -105,7 +105,7 @@ def matches_by_shift(places: pd.DataFrame, known: pd.DataFrame) -> dict[tuple[in
     chrom = codes(np.array([spelling.get(name) for name in names], dtype=object), chroms)[ours]
     left, lefts = pd.factorize(pack(known_chrom, known["start"]))
     starts, introns = pd.Index(lefts), pd.Index(pack(left, known["end"])).unique()
-    matches = {}
+    matches: dict[tuple[int, int], int] = {}
     for a in (0, 1, -1):
         site = starts.get_indexer(pack(chrom, places["start"] + a))
         keys = pack(site, places["end"])[(site >= 0) & (chrom >= 0)]

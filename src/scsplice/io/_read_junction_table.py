@@ -54,7 +54,7 @@ def read_junction_table(
         For Matrix Market, the cells in column order: a list, or a file with the names in its first column.
     intron_coverage
         A table of introns x cells with the *sum* of the depth over each intron's bases, which retained introns need.
-        Its coordinates are matched to the junctions, so they may be those of a BED file, as MARVEL's are.
+        Its coordinates are matched to the junctions, so they may be those of a BED file.
     coordinates
         What start and end are: the first and last intron base (``"intron"``, as in STAR), the same with a 0-based
         start (``"bed"``) or both 0-based (``"zero_based"``), or the exon bases next to the intron (``"exon"``). The
@@ -112,6 +112,10 @@ def _intron_modality(depth: CountTable, junction: AnnData, annotation: Annotatio
         info(
             f"Moved the starts in {source} by {shift[0]} and the ends by {shift[1]}: {matches[shift]:,} of its "
             f"{len(depth.places):,} introns then match a junction, against {matches[0, 0]:,} as written."
+        )
+    if unmatched := len(depth.places) - matches[shift]:
+        info(
+            f"{unmatched:,} introns of {source} match no junction exactly. Check their coordinates if events lack depth."
         )
     places = shifted(depth.places, shift).astype({"start": np.int64, "end": np.int64})
     places["chrom"] = [spelling.get(name, name) for name in places["chrom"]]
