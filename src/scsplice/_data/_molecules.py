@@ -11,14 +11,17 @@ from mudata import MuData
 from scipy import sparse
 
 from .._genome._constitutive import constitutive_introns
+from .._genome._intervals import codes
 from .._logging import examples, info, warn
 from .._stats._census import MIN_TPM, census_totals, per_million, reads_per_molecule
 from ._container import get_annotation
 from ._counts import get_counts
+from ._genes import feature_genes, known_genes
 from ._lookup import cell_rows
 from ._psi import Psi, raw_psi
 from ._results import store_result
 from ._single_junctions import FORMS, SingleJunctions, match_junctions
+from ._unite_counts import selector
 
 METHODS = ("auto", "census", "reads", "umis")
 # What the automatic choice asks of a Census: features in the median cell, junctions, and the share of cells it serves.
@@ -170,8 +173,10 @@ def _from_genes(mdata: MuData, psi: Psi, tpm_layer: str | None, *, strict: bool)
         if name not in mdata.mod:
             raise _UnsuitedError(f"the object has no modality {name!r}")
     rna, junction = mdata.mod["rna"], mdata.mod["junction"]
-    columns, genes = _constitutive(mdata)
+    columns, genes, adding = _constitutive(mdata)
     expression, to_tpm, source = _expression(rna, tpm_layer)
+    if adding is not None:
+        expression = (expression @ adding).sorted_indices()
     if strict:
         _require_features(expression, "genes")
     rna_rows = cell_rows(rna.obs_names, psi.cells, what="mdata['rna']")
@@ -221,8 +226,11 @@ def _expression(rna: AnnData, tpm_layer: str | None) -> tuple[sparse.csr_matrix,
     return matrix, per_million(matrix), "gene counts per length"
 
 
-def _constitutive(mdata: MuData) -> tuple[np.ndarray, np.ndarray]:
-    """Find the constitutive junctions: their columns in ``junction``, and their genes' columns in ``rna``."""
+def _constitutive(mdata: MuData) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Find the constitutive junctions: their columns in ``junction``, and their genes' columns in ``rna``.
+
+    If ``rna`` holds transcripts, the third value is the matrix that adds those of a gene up in the column of the first.
+    """
     var, annotation = mdata.mod["junction"].var, get_annotation(mdata)
     if "constitutive" in var and "gene_id" in var:
         if not pd.api.types.is_bool_dtype(var["constitutive"]):
@@ -239,21 +247,21 @@ def _constitutive(mdata: MuData) -> tuple[np.ndarray, np.ndarray]:
         raise _UnsuitedError("no constitutive junction has reads")
 
     rna = mdata.mod["rna"]
-    wanted = [pd.Series(ids).astype(str)]
-    if annotation is not None:
-        symbols = dict(zip(annotation.genes["gene_id"], annotation.genes["gene_name"], strict=True))
-        wanted.append(wanted[0].map(symbols).astype(str))
-    known = [rna.var_names, *(rna.var[name] for name in ("gene_id", "gene_ids") if name in rna.var)]
-    genes = max((_find_genes(names, keys) for keys in wanted for names in known), key=lambda found: (found >= 0).sum())
+    known, transcripts = known_genes(mdata)
+    further = pd.Index(ids).dropna().difference(known["gene_id"].to_numpy(object))
+    known = pd.concat(
+        [known[["gene_id", "gene_name"]].astype(object), pd.DataFrame({"gene_id": further}, dtype=object)]
+    )
+    owner = feature_genes(rna.var, known, transcripts)
+    matched = np.flatnonzero(owner >= 0)[::-1]
+    first = np.full(len(known) + 1, -1)
+    first[owner[matched]] = matched
+    genes = first[codes(ids, known["gene_id"])]
     if (genes < 0).all():
         raise _UnsuitedError(
             f"the genes of the junctions ({examples(ids)}) are not among those of rna ({examples(rna.var_names)})"
         )
-    return columns[genes >= 0], genes[genes >= 0]
-
-
-def _find_genes(names: Any, wanted: pd.Series) -> np.ndarray:
-    """Look up names, apart from the version of an Ensembl id. A name that repeats is not found."""
-    index, keys = (pd.Index(x).astype(str).str.replace(r"^(ENS\w+)\.\d+$", r"\1", regex=True) for x in (names, wanted))
-    unique = np.flatnonzero(~index.duplicated(keep=False))
-    return np.append(unique, -1)[index[unique].get_indexer(keys)]
+    own = np.arange(rna.n_vars)
+    target = np.where(owner >= 0, first[np.maximum(owner, 0)], own)
+    adding = None if (target == own).all() else selector(own, target, (rna.n_vars, rna.n_vars))
+    return columns[genes >= 0], genes[genes >= 0], adding

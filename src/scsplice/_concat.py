@@ -1,0 +1,241 @@
+"""Joining the cells of several objects."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from mudata import MuData
+
+from ._data._container import check_mudata, get_annotation, new_mudata
+from ._data._events import get_events, locations, set_events
+from ._data._genes import with_gene_ids
+from ._data._relocate import chromosomes, is_psi, place_introns, place_psi
+from ._data._report import store_report
+from ._data._unite_counts import all_cells, stack_junctions, unite_parts, unite_shared
+from ._data._unite_events import describing, psi_params, unite_events, unite_psi
+from ._data._unite_sources import common_annotation, stack_tables, unite_sources
+from ._genome._annotation import Annotation
+from ._genome._chroms import describe_renaming, match_chroms
+from ._genome._events_place import has_junctions, place_events, respelled
+from ._genome._events_table import event_table
+from ._logging import examples, info, warn
+from .tl import quantify_psi
+
+_Spellings = Mapping[str, Mapping[str, str]]
+
+
+def concat(
+    mdatas: Iterable[MuData] | Mapping[str, MuData], *, label: str | None = "batch", keys: Iterable[str] | None = None
+) -> MuData:
+    """Join the cells of several objects, uniting their features by coordinates.
+
+    The objects must have the same annotation, or none, and the same unit (reads or UMIs). They are not changed.
+
+    Parameters
+    ----------
+    mdatas
+        A list of objects, or ``{key: object}``.
+    label
+        The column of ``obs`` that records each cell's key; ``None`` for no column.
+    keys
+        A name for each object of a list. By default ``"0"``, ``"1"`` and so on. If any cell name occurs in two objects,
+        all cells are named ``<cell>-<key>``.
+
+    Returns
+    -------
+    A new MuData with the annotation, the events, the BAM paths and all columns of ``obs``, and with
+
+    ``["junction"]``
+        Every junction of any object.
+    ``["exon"]``
+        The parts between the borders that all objects have. ``var["joined"]`` marks those made of several pieces,
+        whose ``layers["counts"]`` is a lower bound.
+    ``["rna"]``
+        The genes that all objects have.
+    PSI modalities
+        Every event of any object: recounted in all cells if it comes from junctions, else missing where it was absent.
+
+    ``X`` of a count modality starts from the counts again. Embeddings, graphs and results are dropped, with a message.
+    ``uns["report"]["concat"]`` has the numbers of objects, cells and features.
+
+    Examples
+    --------
+    >>> mdata = ss.concat({"control": control, "treated": treated}, label="condition")  # doctest: +SKIP
+    """
+    objects = _keyed(mdatas, keys)
+    if label is not None and (not isinstance(label, str) or not label or "/" in label):
+        raise ValueError(f"label={label!r} cannot name a column. Use a non-empty string without '/', or None.")
+    annotation, suffixes = common_annotation(objects), _suffixes(objects)
+    reads, spellings = unite_sources(objects, suffixes), _spellings(objects, annotation)
+    if filtered := [key for key, mdata in objects.items() if "filter_junctions" in mdata.uns.get("report", {})]:
+        warn(f"Junctions that were filtered out of {filtered} count as 0 reads there. Filter after ss.concat instead.")
+
+    names = list(dict.fromkeys(name for mdata in objects.values() for name in mdata.mod))
+    holders = {name: {key: mdata for key, mdata in objects.items() if name in mdata.mod} for name in names}
+    psis = [name for name in names if any(is_psi(mdata[name]) for mdata in holders[name].values())]
+    stranded = (reads or {}).get("filters", {}).get("strandedness") != "unstranded"
+    counts = {n: _unite_counts(n, holders[n], spellings, annotation, stranded) for n in names if n not in psis}
+    for name, adata in counts.items():
+        _set_cells(adata, name, holders[name], suffixes)
+    junctions = counts["junction"].var if "junction" in counts else None
+
+    modalities = dict(counts)
+    for name in psis:
+        parts = {key: place_psi(m[name], spellings[key], junctions, annotation) for key, m in holders[name].items()}
+        for key, part in parts.items():
+            part.obs_names = part.obs_names + suffixes[key]
+        modalities[name] = _unite_psi(name, list(parts.values()), counts)
+
+    obs = _obs(objects, suffixes, label)
+    # A MuData orders its cells as its first modality does, so that one should have them all.
+    names.sort(key=lambda name: -modalities[name].n_obs)
+    result = new_mudata({name: modalities[name] for name in names}, obs=obs, annotation=annotation)
+    stored = {key: events for key, mdata in objects.items() if (events := get_events(mdata)) is not None}
+    if stored:
+        placed = [place_events(events, spellings[key], junctions, annotation)[0] for key, events in stored.items()]
+        set_events(result, event_table(unite_events(placed)))
+    if reads is not None:
+        result.uns["reads"] = reads
+    sizes = {f"{name}_features": adata.n_vars for name, adata in result.mod.items()}
+    store_report(result, "concat", objects=len(objects), cells=result.n_obs, **sizes)
+    described = ", ".join(f"{adata.n_vars:,} in {name!r}" for name, adata in result.mod.items())
+    info(f"Joined {result.n_obs:,} cells of {len(objects)} objects; features: {described}.")
+    _report_dropped(objects.values(), result)
+    return result
+
+
+def _keyed(mdatas: Iterable[MuData] | Mapping[str, MuData], keys: Iterable[str] | None) -> dict[str, MuData]:
+    if isinstance(mdatas, MuData | AnnData | str) or not isinstance(mdatas, Iterable):
+        raise TypeError(f"mdatas must be a list or a dict of MuData objects, not {type(mdatas).__name__}.")
+    if isinstance(mdatas, Mapping):
+        if keys is not None:
+            raise ValueError("keys= is for a list; a dict brings its own. Leave it out.")
+        keys, mdatas = list(mdatas), mdatas.values()
+    objects = list(mdatas)
+    names = [str(key) for key in (range(len(objects)) if keys is None else keys)]
+    if not objects:
+        raise ValueError("mdatas is empty. Pass the objects to join.")
+    if not len(objects) == len(names) == len(set(names)):
+        raise ValueError(f"keys must be {len(objects)} different names, one for each object, not {names}.")
+    for mdata in objects:
+        check_mudata(mdata)
+    return dict(zip(names, objects, strict=True))
+
+
+def _suffixes(objects: Mapping[str, MuData]) -> dict[str, str]:
+    cells = pd.Index(np.concatenate([mdata.obs_names for mdata in objects.values()]))
+    if cells.is_unique:
+        return dict.fromkeys(objects, "")
+    renamed = pd.Index([f"{cell}-{key}" for key, mdata in objects.items() for cell in mdata.obs_names])
+    if not renamed.is_unique:
+        raise ValueError(
+            f"Cell names repeat even with their key ({examples(renamed[renamed.duplicated()])}). Rename them."
+        )
+    info(f"Cell names such as {cells[cells.duplicated()][0]!r} repeat, so all cells are named '<cell>-<key>'.")
+    return {key: f"-{key}" for key in objects}
+
+
+def _spellings(objects: Mapping[str, MuData], annotation: Annotation | None) -> _Spellings:
+    """Map each object's chromosomes to the annotation's spelling, or else to the one that comes first."""
+    known = [] if annotation is None else list(annotation.genes["chrom"].unique())
+    spellings = {}
+    for key, mdata in objects.items():
+        own = chromosomes(mdata)
+        spellings[key] = spelling = match_chroms(own, known)
+        if own and known and not spelling:
+            warn(f"No chromosome of {key!r} ({examples(own)}) is in the others ({examples(known)}). Check the genome.")
+        if renaming := describe_renaming(spelling):
+            info(f"In {key!r}: {renaming}")
+        known += [name for name in own if name not in spelling]
+    return spellings
+
+
+def _unite_counts(
+    name: str, holders: Mapping[str, MuData], spellings: _Spellings, annotation: Annotation | None, stranded: bool
+) -> AnnData:
+    """Unite one count modality, with numbers for cell names."""
+    parts = [mdata[name] for mdata in holders.values()]
+    if name == "junction":
+        for mdata in holders.values():
+            locations(mdata, name)
+        tables = [respelled(mdata[name].var, spellings[key]) for key, mdata in holders.items()]
+        return stack_junctions(parts, tables, annotation, stranded=stranded)
+    tables = [part.var for part in parts]
+    if name == "exon":
+        tiled = ["spanning" in part.layers for part in parts]
+        if all(tiled):
+            return unite_parts(parts, annotation)
+        if any(tiled):
+            raise ValueError("'exon' holds BAM counts in some objects and intron coverage in others. Delete one kind.")
+        tables = [place_introns(mdata[name].var, spellings[key], annotation) for key, mdata in holders.items()]
+    elif name == "rna" and annotation is not None:
+        for i, mdata in enumerate(holders.values()):
+            if get_annotation(mdata) is None:
+                tables[i] = with_gene_ids(tables[i], annotation.genes, annotation.transcripts)[0]
+    return unite_shared(parts, tables, name)
+
+
+def _set_cells(adata: AnnData, name: str, holders: Mapping[str, MuData], suffixes: Mapping[str, str]) -> None:
+    adata.obs = stack_tables([m[name].obs.set_axis(m[name].obs_names + suffixes[key]) for key, m in holders.items()])
+
+
+def _unite_psi(name: str, parts: list[AnnData], counts: Mapping[str, AnnData]) -> AnnData:
+    methods = {str(psi_params(part).get("method", "table")) for part in parts}
+    if len(methods) > 1:
+        raise ValueError(f"{name!r} was made by different methods ({sorted(methods)}). Give each its own key_added.")
+    method, thresholds = methods.pop(), {psi_params(part).get("min_reads", 10) for part in parts}
+    min_reads = max(thresholds)
+    if len(thresholds) > 1:
+        info(f"The objects differ in min_reads of {name!r}; the largest, {min_reads:g}, now holds for all cells.")
+    recountable = "junction" in counts and all_cells(parts).isin(counts["junction"].obs_names).all()
+    if method == "junction" and recountable and all(has_junctions(part.var) for part in parts):
+        scratch = new_mudata({key: counts[key] for key in ("junction", "exon") if key in counts})
+        set_events(scratch, event_table(unite_events([describing(part.var) for part in parts])))
+        quantify_psi(scratch, min_reads=min_reads, keep_empty=True)
+        adata = scratch["psi"]
+    else:
+        adata = unite_psi(parts, name, method=method, min_reads=min_reads)
+    # These numbers were computed from the events or the cells of one object.
+    tables = [
+        part.obs.drop(columns=["n_events", "census_total", "reads_per_molecule"], errors="ignore") for part in parts
+    ]
+    adata.obs = stack_tables([*tables, pd.DataFrame(index=adata.obs_names.difference(all_cells(parts)))]).loc[
+        adata.obs_names
+    ]
+    return adata
+
+
+def _obs(objects: Mapping[str, MuData], suffixes: Mapping[str, str], label: str | None) -> pd.DataFrame:
+    tables = []
+    for key, mdata in objects.items():
+        # mudata 0.3 keeps copies of the modalities' columns here.
+        copies = [f"{name}:{column}" for name, adata in mdata.mod.items() for column in adata.obs]
+        tables.append(mdata.obs.drop(columns=copies, errors="ignore").set_axis(mdata.obs_names + suffixes[key]))
+    obs = stack_tables(tables)
+    if label is not None:
+        kept = label
+        while kept in obs:
+            kept += "_obs"
+        if kept != label:
+            info(f"The column {label!r} of obs is kept as {kept!r}.")
+        obs = obs.rename(columns={label: kept})
+        obs[label] = pd.Categorical.from_codes(np.repeat(range(len(tables)), list(map(len, tables))), list(objects))
+    return obs
+
+
+def _contents(mdata: MuData) -> Iterable[str]:
+    yield from (
+        f"{slot}[{key!r}]" for slot in ("obsm", "obsp", "uns") for key in getattr(mdata, slot) if key not in mdata.mod
+    )
+    for name, adata in mdata.mod.items():
+        for slot in ("uns", "obsm", "obsp", "varm", "layers", "var"):
+            yield from (f"{name}.{slot}[{key!r}]" for key in getattr(adata, slot) if key is not None)
+        if adata.raw is not None:
+            yield f"{name}.raw"
+
+
+def _report_dropped(objects: Iterable[MuData], result: MuData) -> None:
+    kept = set(_contents(result))
+    if dropped := list(dict.fromkeys(item for mdata in objects for item in _contents(mdata) if item not in kept)):
+        info(f"Dropped what held for single objects only: {', '.join(dropped)}. X starts from the counts again.")

@@ -1,0 +1,61 @@
+"""Uniting the events and the PSI of several objects."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._genome._events_table import JUNCTION_COLUMNS
+from .._logging import examples
+from ._psi import EVENT_DEFAULTS, enough_reads, psi_modality
+from ._storable import storable_frame
+from ._unite_counts import all_cells, selector, shared_layers, stack
+
+_DEFINING = ["chrom", "start", "end", "inclusion_length", "exclusion_length"]
+
+
+def unite_events(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """List each event once, with the first value that any table has in each column."""
+    table = pd.concat(
+        [table.astype(dict.fromkeys(table.select_dtypes(exclude=[np.number]), object)) for table in tables]
+    )
+    return storable_frame(table.groupby(level=0, sort=False).first())
+
+
+def describing(var: pd.DataFrame) -> pd.DataFrame:
+    """Keep the columns that say what an event is, and none that was computed from cells."""
+    return var.filter([*EVENT_DEFAULTS, *JUNCTION_COLUMNS, "source_id"])
+
+
+def unite_psi(parts: Sequence[AnnData], name: str, *, method: str, min_reads: float) -> AnnData:
+    """Unite PSI that cannot be recounted. An event that a part lacks has no reads and no PSI in its cells."""
+    var = unite_events([describing(part.var) for part in parts])
+    columns = [var.index.get_indexer(part.var_names) for part in parts]
+    for part, own in zip(parts, columns, strict=True):
+        ours, theirs = (table[_DEFINING].to_numpy(object) for table in (var.iloc[own], part.var))
+        given = pd.notna(theirs) & (theirs != 0)
+        if (differ := (np.where(given, ours, 0) != np.where(given, theirs, 0)).any(axis=1)).any():
+            raise ValueError(
+                f"The events {examples(part.var_names[differ])} of {name!r} have other coordinates or form lengths in "
+                "another object. Give different events different names."
+            )
+    cells, forms = all_cells(parts), [None, None]
+    if "inclusion" in shared_layers(parts):
+        selectors = [selector(np.arange(len(own)), own, (len(own), len(var))) for own in columns]
+        forms = [stack([part.layers[form] for part in parts], selectors) for form in ("inclusion", "exclusion")]
+        if method in ("junction", "table"):
+            return psi_modality(forms[0], forms[1], cells, var, method=method, min_reads=min_reads)
+    values, row = np.full((len(cells), len(var)), np.nan, dtype=np.float32), 0
+    for part, own in zip(parts, columns, strict=True):
+        block = np.array(part.X, dtype=np.float32)
+        if "inclusion" in part.layers and psi_params(part).get("min_reads", min_reads) < min_reads:
+            block[~enough_reads((part.layers["inclusion"] + part.layers["exclusion"]).toarray(), min_reads)] = np.nan
+        values[row : row + part.n_obs, own] = block
+        row += part.n_obs
+    return psi_modality(forms[0], forms[1], cells, var, method=method, min_reads=min_reads, values=values)
+
+
+def psi_params(adata: AnnData) -> dict:
+    """Get the method and the parameters of a PSI modality."""
+    return adata.uns.get("psi", {}).get("params", {})

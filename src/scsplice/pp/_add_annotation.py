@@ -1,0 +1,102 @@
+"""Adding a gene annotation to an object that was read without one."""
+
+from os import PathLike
+
+from mudata import MuData
+
+from .._data._container import get_annotation, set_annotation, update, writable
+from .._data._events import get_events, locations, set_events
+from .._data._genes import with_gene_ids
+from .._data._junction_modality import check_annotated_share
+from .._data._relocate import chromosomes, is_psi, place_introns, place_psi
+from .._data._report import store_report
+from .._genome._chroms import describe_renaming, require_chroms
+from .._genome._events_place import place_events
+from .._genome._events_table import event_table
+from .._genome._gtf import read_annotation
+from .._logging import examples, info
+
+
+def add_annotation(mdata: MuData, gtf: str | PathLike[str], *, copy: bool = False) -> MuData | None:
+    """Add a gene annotation to an object that was read without one.
+
+    Chromosomes take the annotation's spelling and unknown strands the strand of their gene, so the names of junctions
+    and events may change. It warns if few junction reads are annotated, as with another genome build.
+
+    Parameters
+    ----------
+    mdata
+        An object without an annotation.
+    gtf
+        A GTF or GFF3 file.
+    copy
+        Whether to return a changed copy instead of working in place.
+
+    Returns
+    -------
+    ``None``, or the copy. Writes
+
+    ``mdata.uns["annotation"]``
+        Genes, transcripts and exons.
+    ``mdata["junction"].var``
+        ``chrom``, ``strand``, ``gene_id`` and ``annotated``.
+    ``mdata.uns["events"]``, ``var`` of each PSI modality
+        ``chrom``, ``strand``, ``gene_id``, ``gene_name`` and ``novel``. An event that turns out to lie on the minus
+        strand gets the ``type`` that it has there, and the PSI of exclusive exons is then that of the 5' one.
+    ``mdata["rna"].var["gene_id"]``
+        The matched genes, if there is expression.
+    ``mdata.uns["report"]["add_annotation"]``
+        The numbers of junctions annotated, placed in a gene and given a strand.
+
+    Examples
+    --------
+    >>> ss.pp.add_annotation(mdata, "genes.gtf")  # doctest: +SKIP
+    >>> ss.pp.find_events(mdata)  # doctest: +SKIP
+    """
+    mdata = writable(mdata, copy=copy)
+    if get_annotation(mdata) is not None:
+        raise ValueError("The object already has an annotation. To use another one, read the data again with it.")
+    annotation, chroms = read_annotation(gtf), chromosomes(mdata)
+    spelling = require_chroms(chroms, annotation.genes["chrom"].unique(), source="the object", other=str(gtf))
+    numbers: dict[str, float] = {"genes": len(annotation.genes), "chroms_not_annotated": len(chroms) - len(spelling)}
+
+    changed, junctions = {}, None
+    for name in ("junction", "exon"):
+        if name in mdata.mod:
+            locations(mdata, name)
+            changed[name] = mdata[name].copy()
+            changed[name].var = place_introns(mdata[name].var, spelling, annotation)
+    if "junction" in changed:
+        junctions = changed["junction"].var
+        numbers |= {
+            "junctions": len(junctions),
+            "annotated": int(junctions["annotated"].sum()),
+            "in_genes": int(junctions["gene_id"].notna().sum()),
+            "strands_filled": int((mdata["junction"].var["strand"] == ".").sum() - (junctions["strand"] == ".").sum()),
+            "annotated_share": check_annotated_share(changed["junction"]),
+        }
+        info(
+            "{annotated:,} of {junctions:,} junctions are annotated, with {annotated_share:.0%} of the reads; "
+            "{in_genes:,} lie in a gene, and {strands_filled:,} took its strand.".format(**numbers)
+        )
+    for name, adata in mdata.mod.items():
+        if is_psi(adata):
+            changed[name] = place_psi(adata, spelling, junctions, annotation)
+    if (events := get_events(mdata)) is not None:
+        events = event_table(place_events(events, spelling, junctions, annotation)[0])
+    if "rna" in mdata.mod:
+        mdata["rna"].var = with_gene_ids(mdata["rna"].var, annotation.genes, annotation.transcripts)[0]
+
+    for name, adata in changed.items():
+        mdata.mod[name] = adata
+    update(mdata)
+    set_annotation(mdata, annotation)
+    if renaming := describe_renaming(spelling):
+        info(renaming)
+    if absent := [name for name in chroms if name not in spelling]:
+        info(f"The annotation lacks {len(absent):,} chromosomes ({examples(absent)}); their features have no gene.")
+    if events is not None:
+        set_events(mdata, events)
+        info(f"Kept the {len(events):,} events. ss.pp.find_events would now also find those of the annotation.")
+    store_report(mdata, "add_annotation", **numbers)
+    return mdata if copy else None

@@ -1,0 +1,130 @@
+"""Removing junctions."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import as_list, check_choice, check_number, suggest
+from .._data._container import get_annotation, modality, set_modality, writable
+from .._data._counts import get_counts
+from .._data._events import get_events, locations, set_events
+from .._data._report import store_report
+from .._data._single_junctions import match_junctions
+from .._genome._chroms import match_chroms
+from .._genome._events_place import event_junctions
+from .._logging import info
+from .._stats._totals import column_totals
+
+
+def filter_junctions(
+    mdata: MuData,
+    *,
+    chroms: str | Iterable[str] | None = None,
+    annotated: bool | None = None,
+    in_gene: bool | None = None,
+    min_length: int | None = None,
+    max_length: int | None = None,
+    min_reads: float | None = None,
+    min_cells: int | None = None,
+    copy: bool = False,
+) -> MuData | None:
+    """Keep the junctions that pass every given filter.
+
+    Filters apply in the order of the parameters. Each reports what it removes; one that leaves nothing is an error.
+    Later steps take a removed junction for one without reads, so filter after :func:`scsplice.concat`.
+
+    Parameters
+    ----------
+    mdata
+        An object with a ``junction`` modality.
+    chroms
+        The chromosomes to keep, with or without ``chr``.
+    annotated
+        ``True`` keeps the introns of the annotation only, ``False`` novel junctions only.
+    in_gene
+        ``True`` keeps the junctions that have a gene, ``False`` the others.
+    min_length, max_length
+        Bounds on the length of the intron, in bases.
+    min_reads
+        Reads or UMIs that a junction needs, summed over all cells.
+    min_cells
+        Cells in which it must be seen.
+    copy
+        Whether to return a changed copy instead of working in place.
+
+    Returns
+    -------
+    ``None``, or the copy. ``mdata["junction"]`` is replaced by its kept junctions, and ``mdata.uns["events"]`` loses
+    the events that had reads on a removed one. PSI that was already computed stays as it is.
+    ``mdata.uns["report"]["filter_junctions"]`` has the number that each filter removed.
+
+    Examples
+    --------
+    >>> ss.pp.filter_junctions(mdata, min_reads=10, min_cells=3, max_length=500_000)  # doctest: +SKIP
+    """
+    bounds = {"min_length": min_length, "max_length": max_length, "min_reads": min_reads, "min_cells": min_cells}
+    given = {"chroms": chroms, "annotated": annotated, "in_gene": in_gene, **bounds}
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, bound in bounds.items():
+        if bound is not None:
+            check_number(name, bound, 0, integer=name != "min_reads")
+    check_choice("annotated", annotated, (None, True, False))
+    check_choice("in_gene", in_gene, (None, True, False))
+    if not given:
+        raise ValueError("No filter was given. Pass at least one, such as min_cells=3.")
+    mdata = writable(mdata, copy=copy)
+    junction, places = modality(mdata, "junction"), locations(mdata, "junction")
+    if (annotated is not None or in_gene is not None) and get_annotation(mdata) is None:
+        raise ValueError("annotated= and in_gene= need an annotation. Run ss.pp.add_annotation first.")
+
+    reads, cells = column_totals(get_counts(junction, "junction"))
+    length = places["end"] - places["start"] + 1
+    tests = {
+        "chroms": lambda names: _on_chroms(places["chrom"], as_list(names)),
+        "annotated": lambda wanted: junction.var["annotated"] == wanted,
+        "in_gene": lambda wanted: junction.var["gene_id"].notna() == wanted,
+        "min_length": lambda bound: length >= bound,
+        "max_length": lambda bound: length <= bound,
+        "min_reads": lambda bound: reads >= bound,
+        "min_cells": lambda bound: cells >= bound,
+    }
+    keep, removed = np.ones(junction.n_vars, dtype=bool), {}
+    for name, value in given.items():
+        before = int(keep.sum())
+        keep &= np.asarray(tests[name](value), dtype=bool)
+        if not keep.any():
+            raise ValueError(f"{name}={value!r} removes all {before:,} remaining junctions. Loosen it.")
+        removed[f"removed_by_{name}"] = before - int(keep.sum())
+        info(f"{name}={value!r} removes {before - keep.sum():,} junctions; {keep.sum():,} remain.")
+
+    if not keep.all():
+        set_modality(mdata, "junction", junction[:, keep].copy())
+    removed["events_removed"] = _drop_events(mdata, places[~keep & (reads > 0)])
+    store_report(mdata, "filter_junctions", junctions=int(keep.sum()), **removed)
+    return mdata if copy else None
+
+
+def _on_chroms(chrom: pd.Series, names: list[str]) -> pd.Series:
+    spelling = match_chroms(names, chrom.unique())
+    if names and not spelling:
+        raise ValueError(
+            f"No junction lies on any of chroms=, such as {names[0]!r}. {suggest(names[0], chrom.unique())}"
+        )
+    return chrom.isin(spelling.values())
+
+
+def _drop_events(mdata: MuData, removed: pd.DataFrame) -> int:
+    """Drop the events that lost reads, since the rest of their junctions would give a wrong PSI."""
+    if (events := get_events(mdata)) is None or removed.empty:
+        return 0
+    listed = event_junctions(events)
+    lost = np.isin(np.arange(len(events)), listed["event"][match_junctions(removed, listed) >= 0])
+    if lost.all():
+        del mdata.uns["events"]
+    else:
+        set_events(mdata, events[~lost])
+    if lost.any():
+        info(f"Dropped {lost.sum():,} of {len(events):,} events, which had reads on a removed junction.")
+    return int(lost.sum())
