@@ -82,7 +82,14 @@ def test_another_genome_is_noticed(tmp_path, gtf):
 
 
 @pytest.mark.parametrize(
-    "line", ["1\t9\t5\t1\t1\t1\t3\t0\t9", "1\t5\t9\t7\t1\t1\t3\t0\t9", "1\t5\t9\t1\t1\t1\t-3\t0\t9", "1\t5\t9\t1"]
+    "line",
+    [
+        "1\t9\t5\t1\t1\t1\t3\t0\t9",
+        "1\t5\t9\t7\t1\t1\t3\t0\t9",
+        "1\t5\t9\t1\t1\t1\t-3\t0\t9",
+        "1\t5\t9\t1",
+        "\t5\t9\t1\t1\t1\t3\t0\t9",
+    ],
 )
 def test_bad_star_rows_name_the_file(tmp_path, line):
     path = write_sj(tmp_path / "a.SJ.out.tab", [("1", 101, 200, 1, 3)] * 2)
@@ -194,6 +201,8 @@ def test_repeated_rows_count_once_and_fractions_are_refused():
     assert counts(ss.io.read_junction_table(pd.concat([table(), table()]))).to_numpy().sum() == 50
     with pytest.raises(ValueError, match="different counts"):
         ss.io.read_junction_table(pd.concat([table(), table() + 1]))
+    with pytest.raises(ValueError, match="totals"):
+        ss.io.read_junction_table(table().assign(Total=30))
     with pytest.raises(ValueError, match="raw counts"):
         ss.io.read_junction_table(table() / 3)
 

@@ -44,7 +44,7 @@ def checked_places(table: pd.DataFrame, source: object) -> pd.DataFrame:
     found, spelled = pd.factorize(table["strand"] if "strand" in table else np.zeros(len(table), int))
     strand = np.array([*(_STRANDS.get(str(value), -1) for value in spelled), 0], np.int8)[found]
     good = (start >= 0) & (end >= start) & (end < 2**31 - 1) & (start == np.floor(start)) & (end == np.floor(end))
-    if not (good := good & (strand >= 0)).all():
+    if not (good := good & (strand >= 0) & ~table["chrom"].isin([""]).to_numpy()).all():
         row = table.iloc[good.argmin()]
         shown = " ".join(str(row[name]) for name in HEADINGS if name in row)
         raise ValueError(

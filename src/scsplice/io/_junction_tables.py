@@ -145,6 +145,8 @@ def read_counts(table: Any, argument: str, *, junctions: Any = None, cells: Any 
         places, counts, names = _from_dense(table, source, junctions)
     if names.has_duplicates:
         raise ValueError(f"{source} has several cells named {examples(names[names.duplicated()])}. Rename them.")
+    if len(names) and header_key(names[-1]) in {"total", "totals", "sum", "grand_total"}:
+        raise ValueError(f"{source} ends in a column of totals ({names[-1]!r}). Remove it.")
     counts.data = whole_counts(counts.data, source)
     counts.eliminate_zeros()
     if (again := places.duplicated().to_numpy()).any():

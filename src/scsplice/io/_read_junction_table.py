@@ -114,9 +114,7 @@ def _intron_modality(depth: CountTable, junction: AnnData, annotation: Annotatio
             f"{len(depth.places):,} introns then match a junction, against {matches[0, 0]:,} as written."
         )
     if unmatched := len(depth.places) - matches[shift]:
-        info(
-            f"{unmatched:,} introns of {source} match no junction exactly. Check their coordinates if events lack depth."
-        )
+        info(f"{unmatched:,} introns of {source} match no junction exactly. Check them if events lack depth.")
     places = shifted(depth.places, shift).astype({"start": np.int64, "end": np.int64})
     places["chrom"] = [spelling.get(name, name) for name in places["chrom"]]
     spliced = places.merge(
