@@ -14,7 +14,7 @@ from .._genome._annotation import Annotation
 FORMAT_VERSION = 1
 
 _HOW_TO_GET = {
-    "rna": "Count genes with ss.io.read_bam and a GTF.",
+    "rna": "Count genes with ss.io.read_bam and a GTF, or attach your own with ss.pp.add_expression.",
     "junction": "Read junction counts with one of the readers in ss.io.",
     "exon": "Exon and intron depth comes from ss.io.read_bam with a GTF.",
 }

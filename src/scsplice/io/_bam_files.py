@@ -18,6 +18,7 @@ from .._parallel import run_blocks
 from .._reads._files import AlignmentFile, has_index, inspect_file
 from .._reads._filters import ReadFilters
 from .._reads._records import Source
+from ._paths import absolute
 
 PathName = str | PathLike[str]
 Bams = PathName | Iterable[PathName] | Mapping[str, PathName]
@@ -33,7 +34,7 @@ _SUFFIXES = re.compile(
 def find_files(bams: Bams) -> dict[str, str]:
     """Map each cell's name to the absolute path of its file."""
     if isinstance(bams, Mapping) or hasattr(bams, "to_dict"):
-        names, paths = [str(name) for name, _ in bams.items()], [_absolute(path) for _, path in bams.items()]  # type: ignore[union-attr]
+        names, paths = [str(name) for name, _ in bams.items()], [absolute(path) for _, path in bams.items()]  # type: ignore[union-attr]
     else:
         paths = [path for item in as_list(bams) for path in _expand(item)]
         names = _cell_names(paths)
@@ -50,19 +51,12 @@ def find_files(bams: Bams) -> dict[str, str]:
     return {name: str(path) for name, path in zip(names, paths, strict=True)}
 
 
-def _absolute(path: PathName) -> Path:
-    if not isinstance(path, str | PathLike):
-        raise TypeError(f"bams must hold paths, not {path!r}. Pass a glob, a folder, a list or {{cell: path}}.")
-    # Links are not followed: a link's own name is the cell's, and its index lies beside it.
-    return Path(path).expanduser().absolute()
-
-
 def _expand(item: PathName) -> list[Path]:
-    path = _absolute(item)
+    path = absolute(item)
     if path.is_dir():
         found = _alignments(path.glob("*")) or _alignments(path.glob("*/*"))
     elif not path.exists() and glob.has_magic(str(item)):
-        matches = map(_absolute, glob.glob(str(Path(item).expanduser()), recursive=True))  # noqa: PTH207
+        matches = map(absolute, glob.glob(str(Path(item).expanduser()), recursive=True))  # noqa: PTH207
         files = [match for match in matches if not match.is_dir() and not _INDEX.search(match.name)]
         found = _alignments(files) or sorted(files)
     else:

@@ -73,3 +73,16 @@ def match_obs(
     if not isinstance(obs, pd.DataFrame):
         table = infer_types(table, obs)
     return storable_frame(table.set_axis(cells[found]).reindex(cells))
+
+
+def with_labels(table: pd.DataFrame | None, labels: pd.DataFrame) -> pd.DataFrame:
+    """Put ``sample`` and ``barcode`` before the user's columns, and keep theirs of the same name if they differ."""
+    labels = storable_frame(labels)
+    if table is None:
+        return labels
+    for name in labels.columns.intersection(table.columns):
+        given = table.pop(name)
+        if (given.notna() & (given.astype(str) != labels[name].astype(str))).any():
+            table[f"{name}_obs"] = given
+            info(f"The column {name!r} of obs differs from the files', and is kept as '{name}_obs'.")
+    return labels.join(table)

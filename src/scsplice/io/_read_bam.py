@@ -14,7 +14,6 @@ from .._data._container import new_mudata
 from .._data._junction_modality import check_annotated_share
 from .._data._report import store_report
 from .._data._sources import set_sources
-from .._data._storable import storable_frame
 from .._genome._gtf import read_annotation
 from .._genome._region import parse_region
 from .._logging import examples, info, warn
@@ -26,7 +25,7 @@ from ._bam_barcodes import BarcodeLists, barcode_lists, check_tags, warn_if_barc
 from ._bam_cells import TaggedCounts, annotation_reach
 from ._bam_counts import Counts, FileCounts, default_min_cells, depth_pass, junction_pass, supported_novel_junctions
 from ._bam_files import Bams, PathName, find_files, inspect_files, plan_sources
-from ._obs import ObsLike, match_obs
+from ._obs import ObsLike, match_obs, with_labels
 
 _SKIPPED = {
     "reads_unmapped": "unmapped",
@@ -195,7 +194,7 @@ def read_bam(
             genes = annotation_reach(annotation, chroms) if umi_tag else None
             counted = tagged = TaggedCounts(sources, lists, genes, folder, n_jobs)
             if tagged.labels is not None:
-                table = _with_labels(match_obs(obs, tagged.labels.index), tagged.labels)
+                table = with_labels(match_obs(obs, tagged.labels.index), tagged.labels)
         else:
             counted = FileCounts(sources, keep=with_depth, n_jobs=n_jobs)
         total = {f"reads_{name}": int(n) for name, n in zip(TALLIES, counted.totals, strict=True)}
@@ -215,19 +214,6 @@ def read_bam(
     set_sources(mdata, counted.files, filters, **params)
     store_report(mdata, "read_bam", files=len(paths), cells=junction.n_obs, junctions=junction.n_vars, **total)
     return mdata
-
-
-def _with_labels(table: pd.DataFrame | None, labels: pd.DataFrame) -> pd.DataFrame:
-    """Put ``sample`` and ``barcode`` before the user's columns, and keep theirs of the same name if they differ."""
-    labels = storable_frame(labels)
-    if table is None:
-        return labels
-    for name in labels.columns.intersection(table.columns):
-        given = table.pop(name)
-        if (given.notna() & (given.astype(str) != labels[name].astype(str))).any():
-            table[f"{name}_obs"] = given
-            info(f"The column {name!r} of obs differs from the files', and is kept as '{name}_obs'.")
-    return labels.join(table)
 
 
 def _report(junction: AnnData, total: dict[str, int], filters: ReadFilters, *, annotated: bool) -> None:

@@ -22,11 +22,11 @@ from .._tables._mtx import mtx_shape, read_mtx
 from .._tables._table import read_table
 from .._tables._text import StrPath
 from ._junction_counts import JunctionCounts
-from ._junction_files import Inputs, expand
+from ._junction_files import Inputs
 from ._junction_places import NOT_JUNCTIONS, read_star_table, whole_counts
 from ._junction_tables import check_side, read_names
-from ._obs import ObsLike, match_obs
-from ._read_bam import _with_labels
+from ._obs import ObsLike, match_obs, with_labels
+from ._paths import expand
 from ._solo_files import Run, choose_matrix, feature_file, find_runs, matrices, member, required_member
 
 _BARCODE = re.compile(r"[ACGTN_]{6,}(-\d+)?")
@@ -132,7 +132,7 @@ def read_starsolo(
     if (rna := _gene_modality(gene_parts, labels, cells, counted.annotation)) is not None:
         modalities = {"rna": rna, **modalities}
         what += f", with {rna.n_vars:,} genes"
-    table = _with_labels(match_obs(obs, cells), table)
+    table = with_labels(match_obs(obs, cells), table)
     numbers = {"samples": len(runs), "barcodes": n_columns, "genes": 0 if rna is None else rna.n_vars}
     return counted.finish("read_starsolo", modalities, table, unit=units.pop(), what=what, **numbers)
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from .._logging import examples
 from .._tables._text import open_bytes
-from ._junction_files import Inputs, absolute, distinct_names, expand
+from ._junction_files import Inputs
 from ._junction_places import NOT_JUNCTIONS
+from ._paths import absolute, distinct_names, expand
 
 _FEATURE = re.compile(r"SJ|Gene|GeneFull\w*|Velocyto")
 _LEVELS = ("raw", "filtered")

@@ -14,7 +14,9 @@ from .._genome._annotation import Annotation
 from .._genome._chroms import describe_renaming, match_chroms, require_chroms
 from .._genome._events import with_genes
 from .._genome._events_lists import attached_constitutive
-from .._genome._events_table import JUNCTIONS, describe_events, event_table
+from .._genome._events_place import event_junctions, respelled
+from .._genome._events_table import describe_events, event_table
+from .._genome._gene_names import match_genes
 from .._genome._junctions import annotate_junctions
 from .._logging import examples, info, warn
 
@@ -64,9 +66,9 @@ def add_events(mdata: MuData, events: pd.DataFrame, *, replace: bool = False, co
     known = [*junctions["chrom"].unique(), *(() if annotation is None else annotation.genes["chrom"].unique())]
     introns = attached_constitutive(events)
     spelling = require_chroms(events["chrom"].astype(str), known, source="the events", other="the object")
-    events = event_table(_respelled(storable_frame(events), spelling))
+    events = event_table(respelled(storable_frame(events), spelling))
 
-    listed = _junctions_of(events)
+    listed = event_junctions(events)
     found = pd.Series(match_junctions(junctions, listed) >= 0).groupby(listed["event"].to_numpy())
     n_any, n_all = int(found.any().sum()), int(found.all().sum())
     if 2 * n_any < len(events):
@@ -85,7 +87,7 @@ def add_events(mdata: MuData, events: pd.DataFrame, *, replace: bool = False, co
     )
     numbers = {"events": len(events), "new": n_new, "with_all_junctions": n_all, "with_any_junction": n_any}
     if introns is not None:
-        introns = _respelled(introns, match_chroms(introns["chrom"], known))
+        introns = respelled(introns, match_chroms(introns["chrom"], known))
         numbers["constitutive_junctions"] = _mark_constitutive(mdata, introns, annotation, replace)
     store_report(mdata, "add_events", **numbers)
     return mdata if copy else None
@@ -99,17 +101,6 @@ def _check(events: pd.DataFrame) -> None:
         raise ValueError(f"events lacks the columns {examples(missing, 5)}. {remedy}")
     if events.empty:
         raise ValueError("events has no rows. Check how it was filtered.")
-
-
-def _respelled(table: pd.DataFrame, spelling: dict[str, str]) -> pd.DataFrame:
-    return table.assign(chrom=[spelling.get(name, name) for name in table["chrom"].astype(str)])
-
-
-def _junctions_of(events: pd.DataFrame) -> pd.DataFrame:
-    """List ``chrom start end strand`` of each junction, and its ``event`` as a row number."""
-    base = events[["chrom", "strand"]].assign(event=np.arange(len(events)))
-    parts = [base.assign(start=events[f"{name}_start"], end=events[f"{name}_end"]) for name in JUNCTIONS]
-    return pd.concat(parts, ignore_index=True).query("start > 0")
 
 
 def _check_coordinates(junctions: pd.DataFrame, listed: pd.DataFrame, n_any: int) -> None:
@@ -139,10 +130,8 @@ def _gene_ids(names: pd.Series, annotation: Annotation | None) -> pd.Series:
     """Find the gene that each name or id stands for. Without an annotation, a name serves as the id."""
     if annotation is None:
         return names.astype(object)
-    genes = annotation.genes
-    single = genes.drop_duplicates("gene_name", keep=False)
-    lookup = dict(zip(single["gene_name"], single["gene_id"], strict=True)) | {name: name for name in genes["gene_id"]}
-    return names.astype(object).map(lookup).astype(object)
+    rows = match_genes(names, annotation.genes)
+    return pd.Series(np.where(rows >= 0, annotation.genes["gene_id"].to_numpy(object)[rows], None), names.index, object)
 
 
 def _filled(values: pd.Series, *others: pd.Series) -> pd.Series:
