@@ -14,7 +14,7 @@ from ._intervals import pack
 
 
 def read_annotation(path: str | PathLike[str]) -> Annotation:
-    """Read GTF or GFF3, plain or gzipped; the content decides which. Genes and transcripts are built from exons."""
+    """Read GTF or GFF3, plain or compressed; the content decides which. Genes and transcripts are built from exons."""
     if not isinstance(path, str | PathLike):
         raise TypeError(f"The annotation must be the path of a GTF or GFF3 file, not {type(path).__name__}.")
     path = Path(path).expanduser()
@@ -132,7 +132,8 @@ def _coding(parts: pd.DataFrame, exons: pd.DataFrame, names: pd.DataFrame) -> di
         at_right = names["open_right"].to_numpy() & (np.isin(high + 1, offsets))
         has_start = (left > 0) & (phase == 0) & ~np.where(minus, at_right, at_left)
         has_stop = holds_stop = (left > 0) & ((high - low + 1 - phase) % 3 == 0) & ~np.where(minus, at_left, at_right)
-    trim = holds_stop & (high - low >= 3)
+    # A CDS that reaches outside its exons would be trimmed to a place in some other transcript.
+    trim = holds_stop & (high - low >= 3) & (genomic(low) == left) & (genomic(high) == right)
     return {
         "cds_start": np.where(trim & minus, genomic(low + 3), left),
         "cds_end": np.where(trim & ~minus, genomic(high - 3), right),

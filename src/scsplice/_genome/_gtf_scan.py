@@ -1,26 +1,26 @@
 """One streaming pass over the lines of a GTF or GFF3 file."""
 
-import gzip
-import io
 import re
-import zlib
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
+from .._tables._text import read_line_chunks
+from ._region import MAX_POSITION
+
 EXON, CDS, START_CODON, STOP_CODON, TRANSCRIPT, GENE = range(6)
 #: Characters in one line. The longest in RefSeq have a few thousand.
 MAX_LINE = 2**20
-#: The last position that a BAM file can hold.
-MAX_POSITION = 2**31 - 1
 
 _PARTS = {"exon": EXON, "CDS": CDS, "start_codon": START_CODON, "stop_codon": STOP_CODON}
 _GTF_KINDS = {**_PARTS, "transcript": TRANSCRIPT, "mRNA": TRANSCRIPT, "gene": GENE}
 _GFF_LEAVES = {"five_prime_UTR", "three_prime_UTR", "UTR", "intron", "match", "cDNA_match", "biological_region"}
 _STRANDS = {"+": "+", "-": "-", ".": ".", "?": "."}
 _GFF_ATTRIBUTE = re.compile(r'\s*[^\s=;"]+=')
+_SPELLINGS = {name.lower(): name for name in _GTF_KINDS}
+_SECOND_RECORD = re.compile(r"\t\d+\t\d+\t[^\t]*\t[-+.?]\t")
 
 
 class Attributes:
@@ -30,13 +30,21 @@ class Attributes:
         # The name leads the pattern, as a literal prefix is searched for several times faster than a boundary.
         template = r"{0}(?<![^; \t]{0})=([^;]*)" if gff else r'{0}(?<![^; \t]{0})[ \t]+(?:"([^"]*)"|([^\s;"]+))'
         self._searches = [re.compile(template.format(name)).search for name in names]
+        self._quoted = not gff
 
     def __call__(self, text: str) -> str:
         """Get the value, or an empty string."""
+        return self.locate(text)[0]
+
+    def locate(self, text: str) -> tuple[str, int]:
+        """Get the value, and the offset at which it ends."""
         for search in self._searches:
-            if (found := search(text)) and (value := found[found.lastindex or 0].strip()):
-                return value
-        return ""
+            found = search(text)
+            while found and self._quoted and text.count('"', 0, found.start()) & 1:  # a word within another's value
+                found = search(text, found.start() + 1)
+            if found and (value := found[found.lastindex or 0].strip()):
+                return value, found.end()
+        return "", len(text)
 
 
 @dataclass
@@ -56,24 +64,21 @@ class Scan:
     parts: array = field(default_factory=lambda: array("i"))
 
 
-def _chunks(path: Path) -> Iterator[list[str]]:
-    with path.open("rb") as raw:
-        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-        try:
-            encoding = "utf-16" if stream.peek(2)[:2] in {b"\xff\xfe", b"\xfe\xff"} else "utf-8-sig"
-            with io.TextIOWrapper(stream, encoding, "replace") as text:
-                rest, n_lines = "", 0
-                while chunk := text.read(MAX_LINE // 4):
-                    lines = chunk.split("\n")
-                    lines[0] = rest + lines[0]
-                    if len(lines[0]) > MAX_LINE:
-                        raise _bad_line(path, n_lines + 1, lines[0], f"it is longer than {MAX_LINE:,} characters")
-                    rest = lines.pop()
-                    n_lines += len(lines)
-                    yield lines
-                yield [rest]
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise ValueError(f"{path} is truncated or corrupt ({error}). Download or copy it again.") from error
+class _Features(dict[str, str]):
+    """Column 3 as written, to its usual spelling."""
+
+    def __missing__(self, written: str) -> str:
+        self[written] = _SPELLINGS.get(written.strip().lower(), written.strip())
+        return self[written]
+
+
+def _lines(path: Path) -> Iterator[str]:
+    return chain.from_iterable(read_line_chunks(path, MAX_LINE))
+
+
+def _unquoted(text: str) -> str:
+    """Undo the quotes that a spreadsheet puts around column 9."""
+    return text.rstrip()[1:].removesuffix('"').replace('""', '"') if text.startswith('"') else text
 
 
 def _bad_line(path: Path, number: int, line: str, cause: str) -> ValueError:
@@ -83,11 +88,13 @@ def _bad_line(path: Path, number: int, line: str, cause: str) -> ValueError:
     )
 
 
-def _is_gff(path: Path) -> bool:
-    for line in chain.from_iterable(_chunks(path)):
+def _is_gff(lines: Iterator[str], seen: list[str]) -> bool:
+    """Tell the format by the first attributes, and put the lines that this takes in ``seen``."""
+    for line in lines:
+        seen.append(line)
         fields = line.split("\t", 8)
         if len(fields) == 9 and line[0] != "#" and len(fields[8].strip()) > 1:
-            return _GFF_ATTRIBUTE.match(fields[8]) is not None
+            return _GFF_ATTRIBUTE.match(_unquoted(fields[8])) is not None
         if len(fields) < 9 and line.strip() and not line.startswith(("#", "track ", "browser ")):
             break
     return False
@@ -95,13 +102,16 @@ def _is_gff(path: Path) -> bool:
 
 def scan_file(path: Path) -> Scan:
     """Read and check every line."""
-    scan = Scan(gff=_is_gff(path))
+    lines, features = _lines(path), _Features()
+    head: list[str] = []
+    scan = Scan(gff=_is_gff(lines, head))
     gff, numbers, add_part = scan.gff, scan.transcripts, scan.parts.fromlist
     owner_name = "Parent" if gff else "transcript_id"
     get_owner, get_id = Attributes(owner_name, gff=gff), Attributes("ID" if gff else "gene_id", gff=gff)
     get_kind, phases = (_PARTS if gff else _GTF_KINDS).get, {"1": 1, "2": 2}
+    owners, opening = "", "\n"
 
-    for number, line in enumerate(chain.from_iterable(_chunks(path)), start=1):
+    for number, line in enumerate(chain(head, lines), start=1):
         try:
             chrom, source, feature, first, last, _, sign, phase, text = line.split("\t", 8)
         except ValueError:
@@ -110,23 +120,34 @@ def scan_file(path: Path) -> Scan:
             if not line.strip() or line.startswith(("#", "track ", "browser ")):
                 continue
             raise _bad_line(path, number, line, "it does not have 9 columns separated by tabs") from None
-        kind = get_kind(feature)
+        if "\t" in text and line[0] != "#" and _SECOND_RECORD.search(text):
+            raise _bad_line(path, number, line, "it holds two records, so a line break is missing")
+        if (kind := get_kind(feature)) is None:
+            kind = get_kind(feature := features[feature])
         if line[0] == "#" or (kind is None and (not gff or feature in _GFF_LEAVES)):
             continue
+        chrom = chrom.strip()
+        if text and text[0] == '"':
+            text = _unquoted(text)
         if kind is None or kind == GENE:
             if name := get_id(text):
                 scan.parents[name, chrom] = text
             continue
 
         try:
-            start, end, strand = int(first), int(last), _STRANDS[sign]
+            start, end, strand = int(first), int(last), _STRANDS[sign.strip()]
         except ValueError:
             raise _bad_line(path, number, line, "start and end are not whole numbers") from None
         except KeyError:
             raise _bad_line(path, number, line, f"the strand {sign!r} is not '+', '-' or '.'") from None
         if not 0 < start <= end <= MAX_POSITION:
             raise _bad_line(path, number, line, f"positions must satisfy 1 <= start <= end <= {MAX_POSITION:,}")
-        owners = get_owner(text)
+        if not chrom:
+            raise _bad_line(path, number, line, "it names no chromosome")
+        # The lines of one transcript mostly follow each other and begin alike, which spares most searches.
+        if not text.startswith(opening):
+            owners, stop = get_owner.locate(text)
+            opening = text[: stop + 1] if stop < len(text) else "\n"
         if not owners:
             if kind == EXON:
                 raise _bad_line(path, number, line, f"the exon has no {owner_name}")

@@ -56,7 +56,9 @@ def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
         try:
             with opener(raw) as stream:
                 yield stream
-        except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            if getattr(error, "errno", None):  # The system's own error; those of gzip and bzip2 have no number.
+                raise
             raise ValueError(f"{path} is truncated or corrupt ({error}). Copy or write it again.") from error
 
 
@@ -69,7 +71,7 @@ def _encoding(head: bytes, path: StrPath) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-le" if odd > even else "utf-16-be"
-    raise ValueError(f"{path} is not a text file. Save the table as tab- or comma-separated text.")
+    raise ValueError(f"{path} is not a text file. Save it as text; a table may be tab- or comma-separated.")
 
 
 def _as_western(line: str, number: int, path: StrPath) -> str:
@@ -84,28 +86,68 @@ def _as_western(line: str, number: int, path: StrPath) -> str:
     return raw.decode("cp1252")
 
 
-def read_lines(path: StrPath) -> Iterator[str]:
-    r"""Yield the lines of a text file, each ending in ``\n`` (except perhaps the last)."""
+class _Western:
+    """Mend the lines of one file that are not UTF-8, with a warning at the first."""
+
+    def __init__(self, path: StrPath) -> None:
+        self._path, self._warned = path, False
+
+    def __call__(self, line: str, number: int) -> str:
+        if not (found := _NOT_UTF8.search(line)):
+            return line
+        line = _as_western(line, number, self._path)
+        if not self._warned:
+            near = line[max(0, found.start() - 15) : found.end() + 15].strip()
+            warn(
+                f"{self._path} is not UTF-8 and was read as Windows-1252 (line {number}: {near!r}). "
+                "If that looks wrong, save the file as UTF-8."
+            )
+            self._warned = True
+        return line
+
+
+@contextmanager
+def _open_text(path: StrPath) -> Iterator[IO[str]]:
     with open_bytes(path) as stream:
         encoding = _encoding(stream.peek(4096)[:4096], path)  # type: ignore[attr-defined]
-        text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
-        warned = False
         try:
-            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE), ""), start=1):
-                if len(line) == MAX_LINE:
-                    raise ValueError(
-                        f"{path}, line {number} is longer than the limit of {MAX_LINE:,} characters. "
-                        "Check that this is a table; store a matrix that wide as Matrix Market."
-                    )
-                if not line.isascii() and (found := _NOT_UTF8.search(line)):
-                    line = _as_western(line, number, path)
-                    if not warned:
-                        near = line[max(0, found.start() - 15) : found.end() + 15].strip()
-                        warn(
-                            f"{path} is not UTF-8 and was read as Windows-1252 (line {number}: {near!r}). "
-                            "If that looks wrong, save the file as UTF-8."
-                        )
-                        warned = True
-                yield line
+            with io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict") as text:
+                yield text
         except UnicodeError as error:
             raise ValueError(f"{path} is not valid {encoding} text ({error}). Save it again as UTF-8.") from error
+
+
+def read_lines(path: StrPath) -> Iterator[str]:
+    r"""Yield the lines of a text file, each ending in ``\n`` (except perhaps the last)."""
+    mend = _Western(path)
+    with _open_text(path) as text:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE), ""), start=1):
+            if len(line) == MAX_LINE:
+                raise ValueError(
+                    f"{path}, line {number} is longer than the limit of {MAX_LINE:,} characters. "
+                    "Check that this is a table; store a matrix that wide as Matrix Market."
+                )
+            yield line if line.isascii() else mend(line, number)
+
+
+def read_line_chunks(path: StrPath, max_line: int) -> Iterator[list[str]]:
+    """Yield the lines of a large text file, many at a time and without their ends."""
+    mend, rest, first = _Western(path), "", 1
+    with _open_text(path) as text:
+        while (chunk := text.read(max_line // 4)) or rest:
+            lines = chunk.split("\n")
+            lines[0] = rest + lines[0]
+            if len(lines[0]) > max_line:
+                raise ValueError(
+                    f"{path}, line {first}: it is longer than the limit of {max_line:,} characters. "
+                    "Check that this is the right file."
+                )
+            if (zero := chunk.find("\0")) >= 0:
+                number = first + chunk.count("\n", 0, zero)
+                raise ValueError(f"{path}, line {number}: it has zero bytes, so the file is corrupt. Copy it again.")
+            rest = lines.pop() if chunk else ""
+            if lines and not (chunk.isascii() and lines[0].isascii()):
+                # Files that were joined end to end keep their byte-order marks.
+                lines = [mend(line, number).removeprefix("\ufeff") for number, line in enumerate(lines, first)]
+            first += len(lines)
+            yield lines
