@@ -42,7 +42,8 @@ class Alignments:
     mate_position
         -1 for a read without a mate. Mates lie on one chromosome.
     tags
-        A column for each tag: whole numbers, or byte strings that all have the same length.
+        A column for each tag: whole numbers, or byte strings that all have the same length or are empty.
+        A record whose string is empty lacks the tag.
     """
 
     name: np.ndarray
@@ -85,8 +86,8 @@ class BamWriter:
         """Return the bytes of some records, and the borders between them."""
         first, last = reads.cigar_offsets[rows], reads.cigar_offsets[rows + 1]
         length, span = _measure(reads.cigar, first, last)
-        tags = _encode_tags({tag: values[rows] for tag, values in reads.tags.items()}, len(rows))
-        size = _FIXED.itemsize + _NAME_DIGITS + 2 + 4 * (last - first) + (length + 1) // 2 + length + tags.shape[1]
+        tags, tag_sizes = _encode_tags({tag: values[rows] for tag, values in reads.tags.items()}, len(rows))
+        size = _FIXED.itemsize + _NAME_DIGITS + 2 + 4 * (last - first) + (length + 1) // 2 + length + tag_sizes
 
         fixed = np.empty(len(rows), _FIXED)
         for name in ("chrom", "position", "mapq", "flag", "mate_position", "template_length"):
@@ -111,6 +112,7 @@ class BamWriter:
             self._qualities,
             rng.integers(len(self._qualities) - length),
             tags,
+            np.concatenate([[0], np.cumsum(tag_sizes)]),
         )
         return out.data, borders
 
@@ -119,16 +121,20 @@ def _counted(text: bytes) -> bytes:
     return struct.pack("<i", len(text)) + text
 
 
-def _encode_tags(tags: dict[str, np.ndarray], n: int) -> np.ndarray:
-    """Lay out the tags of each record as one row of bytes."""
-    columns = [np.empty((n, 0), np.uint8)]
+def _encode_tags(tags: dict[str, np.ndarray], n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Lay out the tags of the records one after another, and count the bytes of each record."""
+    columns, present = [np.empty((n, 0), np.uint8)], [np.empty((n, 0), bool)]
     for tag, values in tags.items():
+        has_tag = np.ones(n, bool)
         if values.dtype.kind == "S":
-            code, dtype = "Z", f"S{values.itemsize + 1}"
+            code, dtype, has_tag = "Z", f"S{values.itemsize + 1}", values != b""
         else:
             code, dtype = ("C", "u1") if values.min() >= 0 and values.max() < 256 else ("i", "<i4")
-        columns += [np.full(n, tag + code, "S3"), values.astype(dtype)]
-    return np.hstack([columns[0], *(column.view(np.uint8).reshape(n, -1) for column in columns[1:])])
+        for column in (np.full(n, tag + code, "S3"), values.astype(dtype)):
+            columns.append(column.view(np.uint8).reshape(n, -1))
+            present.append(np.broadcast_to(has_tag[:, None], columns[-1].shape))
+    kept = np.hstack(present)
+    return np.hstack(columns)[kept], kept.sum(axis=1)
 
 
 def _index_bin(first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -180,6 +186,7 @@ def _fill(
     qualities: np.ndarray,
     quality_starts: np.ndarray,
     tags: np.ndarray,
+    tag_borders: np.ndarray,
 ) -> None:
     """Write each record into its place in ``out``, which starts as zeros."""
     for i in range(len(names)):
@@ -205,7 +212,7 @@ def _fill(
                     n += 1
             source += step
         at = _put(out, at + (n + 1) // 2, qualities[quality_starts[i] : quality_starts[i] + n])
-        _put(out, at, tags[i])
+        _put(out, at, tags[tag_borders[i] : tag_borders[i + 1]])
 
 
 @kernel

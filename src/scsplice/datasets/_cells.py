@@ -24,9 +24,9 @@ class Population:
     Attributes
     ----------
     obs
-        ``cell_type donor pseudotime``, indexed by cell name.
+        A row for each cell, with at least ``cell_type donor pseudotime``.
     events
-        ``changes pattern marker_of direction expressed_in`` for each event of the genome.
+        What was planted in each event of the genome.
     psi
         Cells x events: the chance that a molecule is the inclusion form.
     molecules
@@ -41,17 +41,36 @@ class Population:
 
 def simulate_cells(genome: Genome, n_cells: int, n_donors: int, rng: np.random.Generator) -> Population:
     """Draw cells and their mRNAs."""
-    obs = _draw_cells(n_cells, n_donors, rng)
+    obs = draw_cells(n_cells, n_donors, rng)
     events, psi = _draw_splicing(obs, len(genome.events), rng)
-    mean = _draw_expression(obs, len(genome.genes), rng)
+    mean = draw_expression(obs, len(genome.genes), rng)
     for gene, cell_type in zip(genome.events["gene"], events["expressed_in"], strict=True):
         if cell_type != "all":
             mean[(obs["cell_type"] != cell_type).to_numpy(), gene] = 0
 
+    return Population(obs, events, psi, draw_molecules(genome, mean, psi, rng))
+
+
+def draw_molecules(genome: Genome, mean: np.ndarray, psi: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw the mRNAs of each cell and transcript, given the mean of each gene and the PSI of each event."""
     # Splitting a Poisson count between two isoforms gives two independent Poisson counts.
     gene, event, inclusion = (genome.transcripts[name].to_numpy() for name in ("gene", "event", "inclusion"))
     share = np.where(event < 0, 1, np.where(inclusion, psi[:, event], 1 - psi[:, event]))
-    return Population(obs, events, psi, rng.poisson(mean[:, gene] * share))
+    return rng.poisson(mean[:, gene] * share)
+
+
+def true_events(genome: Genome, population: Population) -> pd.DataFrame:
+    """Say of each event where it is and what it does."""
+    events = genome.events.join(genome.genes[["chrom", "strand", "gene_id", "gene_name"]], on="gene")
+    place = events[["type", "chrom", "start", "end", "strand", "gene_id", "gene_name"]]
+    table = pd.concat([place, population.events, events[["inclusion_junctions", "exclusion_junctions"]]], axis=1)
+    return table.set_axis(pd.Index(table["gene_name"] + "_" + table["type"], name="event"))
+
+
+def sum_by_gene(genome: Genome, molecules: np.ndarray, cells: pd.Index) -> pd.DataFrame:
+    """Add up the molecules of each gene's transcripts."""
+    totals = pd.DataFrame(molecules.T).groupby(genome.transcripts["gene"]).sum().to_numpy().T
+    return pd.DataFrame(totals, index=cells, columns=pd.Index(genome.genes["gene_id"]))
 
 
 def capture(molecules: np.ndarray, efficiency: float, rng: np.random.Generator) -> np.ndarray:
@@ -65,7 +84,7 @@ def amplify(captured: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.gamma(2 * captured, 1 / 2)
 
 
-def _draw_cells(n_cells: int, n_donors: int, rng: np.random.Generator) -> pd.DataFrame:
+def draw_cells(n_cells: int, n_donors: int, rng: np.random.Generator) -> pd.DataFrame:
     """Give each type an equal stretch of pseudotime, with fewer cells at the borders, and each donor every type."""
     donor, stage = np.divmod(rng.permutation(n_cells), len(CELL_TYPES))
     return pd.DataFrame(
@@ -78,7 +97,7 @@ def _draw_cells(n_cells: int, n_donors: int, rng: np.random.Generator) -> pd.Dat
     )
 
 
-def _draw_expression(obs: pd.DataFrame, n_genes: int, rng: np.random.Generator) -> np.ndarray:
+def draw_expression(obs: pd.DataFrame, n_genes: int, rng: np.random.Generator) -> np.ndarray:
     """Draw the mean number of mRNAs for each cell and gene."""
     time = obs["pseudotime"].to_numpy()[:, None]
     wave = np.exp(-0.5 * ((time - rng.uniform(-0.1, 1.1, n_genes)) / 0.2) ** 2)

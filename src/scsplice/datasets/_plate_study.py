@@ -12,9 +12,9 @@ from .._checks import check_choice, check_number
 from .._logging import info
 from .._parallel import run_blocks
 from ._bam import BamWriter
-from ._cells import Population, amplify, capture, simulate_cells
+from ._cells import amplify, capture, simulate_cells, sum_by_gene, true_events
 from ._folder import study_folder
-from ._genes import Genome, simulate_genome
+from ._genes import simulate_genome
 from ._genome_files import write_fasta, write_gtf
 from ._short_reads import Transcriptome, align_fragments, draw_fragments
 
@@ -148,8 +148,7 @@ def plate_study(
         for path in run_blocks(sequence, range(n_cells), n_jobs=n_jobs, desc="Simulating reads"):
             pysam.index(str(path))
 
-    events = _true_events(genome, population)
-    by_gene = pd.DataFrame(captured.T).groupby(genome.transcripts["gene"]).sum().to_numpy().T
+    events = true_events(genome, population)
     info(f"Simulated {n_cells:,} cells with {len(events):,} events, of which {events['changes'].sum():,} change.")
     return PlateStudy(
         folder=target,
@@ -160,13 +159,5 @@ def plate_study(
         obs=population.obs,
         events=events,
         psi=pd.DataFrame(population.psi, index=population.obs.index, columns=events.index),
-        molecules=pd.DataFrame(by_gene, index=population.obs.index, columns=pd.Index(genome.genes["gene_id"])),
+        molecules=sum_by_gene(genome, captured, population.obs.index),
     )
-
-
-def _true_events(genome: Genome, population: Population) -> pd.DataFrame:
-    """Say of each event where it is and what it does."""
-    events = genome.events.join(genome.genes[["chrom", "strand", "gene_id", "gene_name"]], on="gene")
-    place = events[["type", "chrom", "start", "end", "strand", "gene_id", "gene_name"]]
-    table = pd.concat([place, population.events, events[["inclusion_junctions", "exclusion_junctions"]]], axis=1)
-    return table.set_axis(pd.Index(table["gene_name"] + "_" + table["type"], name="event"))

@@ -1,0 +1,171 @@
+"""A simulated droplet study: one BAM file per donor, in two conditions."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pysam
+
+from .._checks import check_number
+from .._logging import info
+from .._parallel import run_blocks
+from ._bam import BamWriter
+from ._cells import CELL_TYPES, capture, sum_by_gene, true_events
+from ._conditions import simulate_conditions
+from ._droplet_reads import draw_barcodes, sequence_droplets
+from ._folder import study_folder
+from ._genes import simulate_genome
+from ._genome_files import write_fasta, write_gtf
+from ._short_reads import Transcriptome
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DropletStudy:
+    """The files of a simulated study and its truth. :func:`droplet_study` describes the fields."""
+
+    folder: Path
+    bams: dict[str, Path]
+    barcodes: dict[str, Path]
+    gtf: Path
+    genome: Path
+    cells: Path
+    obs: pd.DataFrame
+    events: pd.DataFrame
+    psi: pd.DataFrame
+    molecules: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return (
+            f"DropletStudy of {len(self.obs)} cells, {len(self.bams)} donors and {len(self.events)} events "
+            f"in {self.folder}\n"
+            "    files: bams, barcodes, gtf, genome, cells\n"
+            "    truth: obs, events, psi, molecules"
+        )
+
+
+def droplet_study(
+    folder: str | Path | None = None,
+    *,
+    n_cells: int = 1200,
+    n_genes: int = 64,
+    n_donors: int = 8,
+    donor_sd: float = 0.25,
+    capture_efficiency: float = 0.02,
+    reads_per_umi: float = 2.0,
+    read_length: int = 90,
+    random_state: int = 0,
+    n_jobs: int | None = None,
+) -> DropletStudy:
+    """Simulate a 10x-like 3' study of control and treated donors, as BAM files with known truth.
+
+    Some events differ between the conditions, some mark a cell type, and some lie in a gene that changes only in
+    expression. Every event varies between donors, so a test of the conditions must take donors as its replicates.
+
+    Parameters
+    ----------
+    folder
+        Where to write. The default is a new temporary folder, which is yours to delete. An earlier study in the folder
+        is replaced; no other file is ever overwritten.
+    n_cells
+        The number of cells in all, at least three per donor.
+    n_genes
+        The number of genes. From 16 on, every event type occurs on both strands.
+    n_donors
+        The number of donors in all, each a sample. The first half are the controls.
+    donor_sd
+        The standard deviation of PSI between donors, on the logit scale.
+    capture_efficiency
+        The mean share of a cell's mRNAs that get a UMI.
+    reads_per_umi
+        The mean number of reads of a captured molecule.
+    read_length
+        Bases per read, from 20 to 300.
+    random_state
+        The seed. The same arguments give the same files.
+    n_jobs
+        Cores to use. The default is ``settings.n_jobs``.
+
+    Returns
+    -------
+    An object with these fields:
+
+    ``bams``, ``barcodes``
+        ``{sample: path}``: the sorted and indexed BAM files with ``CB`` and ``UB`` tags, and the lists of their cells.
+    ``folder``, ``gtf``, ``genome``, ``cells``
+        Paths: the folder, the annotation, the indexed FASTA and the table of cells.
+    ``obs``
+        That table, by ``<barcode>-<sample>``: ``sample``, ``donor`` (the same), ``condition``, ``cell_type``.
+    ``events``
+        ``type chrom start end strand gene_id gene_name`` as in ``mdata["psi"].var``; ``effect`` (none, condition,
+        cell_type or expression); ``marker_of``; ``base_psi``; ``delta_psi``; ``fold_change``; ``inclusion_junctions``
+        and ``exclusion_junctions``.
+    ``psi``
+        Cells x events: the true PSI.
+    ``molecules``
+        Cells x genes: the mRNAs that were captured.
+
+    Examples
+    --------
+    >>> study = ss.datasets.droplet_study("simulated")
+    >>> mdata = ss.io.read_bam(
+    ...     study.bams, study.gtf, obs=study.cells, barcodes=study.barcodes, barcode_tag="CB", umi_tag="UB"
+    ... )
+    >>> study.events.query("effect == 'condition'")
+    """
+    check_number("n_donors", n_donors, 2, integer=True)
+    check_number("n_cells", n_cells, len(CELL_TYPES) * n_donors, integer=True)
+    check_number("n_genes", n_genes, 1, integer=True)
+    check_number("donor_sd", donor_sd, 0, 5)
+    check_number("capture_efficiency", capture_efficiency, 0.001, 1)
+    check_number("reads_per_umi", reads_per_umi, 1, 100)
+    check_number("read_length", read_length, 20, 300, integer=True)
+    check_number("random_state", random_state, 0, integer=True)
+
+    gene_rng, cell_rng, library_rng, *read_rngs = np.random.default_rng(random_state).spawn(3 + n_donors)
+    genome = simulate_genome(n_genes, gene_rng)
+    population = simulate_conditions(genome, n_cells, n_donors, donor_sd, cell_rng)
+    donors = population.obs["donor"]
+    samples, donor = donors.cat.categories.tolist(), donors.cat.codes.to_numpy()
+    barcodes = draw_barcodes(np.bincount(donor), cell_rng)
+    cells = [f"{code.decode()}-{sample}" for sample, own in zip(samples, barcodes, strict=True) for code in own[0]]
+    obs = population.obs.assign(sample=donors)[["sample", "donor", "condition", "cell_type"]]
+    obs = obs.set_axis(pd.Index(cells, name="cell"))
+    captured = capture(population.molecules, capture_efficiency, library_rng)
+    transcriptome, writer = Transcriptome(genome), BamWriter(genome.sequences, library_rng)
+
+    bams = {sample: f"bam/{sample}.bam" for sample in samples}
+    lists = {sample: f"barcodes/{sample}.tsv" for sample in samples}
+    names = ["genes.gtf", "genome.fa", "genome.fa.fai", "cells.tsv", *lists.values(), *bams.values()]
+    with study_folder(folder, [*names, *(f"{bam}.bai" for bam in bams.values())]) as (scratch, target):
+
+        def sequence(i: int) -> Path:
+            rng, path, own = read_rngs[i], scratch / bams[samples[i]], captured[donor == i]
+            reads = sequence_droplets(
+                transcriptome, own, barcodes[i], reads_per_umi=reads_per_umi, read_length=read_length, rng=rng
+            )
+            writer.write(path, reads, rng)
+            (scratch / lists[samples[i]]).write_bytes(b"\n".join(barcodes[i][0]) + b"\n")
+            return path
+
+        write_gtf(scratch / "genes.gtf", genome)
+        write_fasta(scratch / "genome.fa", genome)
+        obs.to_csv(scratch / "cells.tsv", sep="\t", lineterminator="\n")
+        for path in run_blocks(sequence, range(n_donors), n_jobs=n_jobs, desc="Simulating reads"):
+            pysam.index(str(path))
+
+    events = true_events(genome, population)
+    n_changed = (events["effect"] == "condition").sum()
+    info(f"Simulated {n_cells:,} cells with {len(events):,} events, of which {n_changed:,} differ by condition.")
+    return DropletStudy(
+        folder=target,
+        bams={sample: target / name for sample, name in bams.items()},
+        barcodes={sample: target / name for sample, name in lists.items()},
+        gtf=target / "genes.gtf",
+        genome=target / "genome.fa",
+        cells=target / "cells.tsv",
+        obs=obs,
+        events=events,
+        psi=pd.DataFrame(population.psi, index=obs.index, columns=events.index),
+        molecules=sum_by_gene(genome, captured, obs.index),
+    )
