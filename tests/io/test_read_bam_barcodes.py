@@ -1,4 +1,5 @@
 import gzip
+import warnings
 from collections import Counter
 from itertools import pairwise
 
@@ -117,6 +118,16 @@ def test_samples_share_a_barcode(tmp_path, gtf, round_trip):
     assert mdata.obs.loc["AC-1-t", ["kind", "sample_obs"]].tolist() == ["l", "second"]
     assert mdata.uns["report"]["read_bam"]["reads_other_barcode"] == 1
     assert region_coverage(mdata, pd.Index(["AC-s", "CC-s", "AC-1-t"]), "chr1", 100, 101).tolist() == [2, 0]
+
+
+def test_list_of_another_sample_is_noticed_despite_a_shared_barcode(tmp_path):
+    bams = {"s": spliced(tmp_path / "s.bam", "AA", "AC", "AG"), "t": spliced(tmp_path / "t.bam", "AA", "TC", "TG")}
+    with pytest.warns(UserWarning, match="samples 't', most listed barcodes have no reads"):
+        ss.io.read_bam(bams, **TENX, barcodes=["AA", "AC", "AG"])
+    subset, whitelist = ["AA"], ["AA", "AC", "AG", "TC", "TG", "CA", "CC", "CG"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        assert [ss.io.read_bam(bams, **TENX, barcodes=own).n_obs for own in (subset, whitelist)] == [2, 16]
 
 
 @pytest.mark.parametrize(("umi_tag", "depth"), [(None, [1, 2, 1]), ("UB", [1, 1, 1])])

@@ -113,6 +113,12 @@ class TaggedCounts:
         return self._count(partial(shelf_depth, index=index), "Counting exons and genes")
 
 
+def _has_foreign_list(sample: _Sample) -> bool:
+    """Tell a list that matches only by chance from a subset of the cells or a whole whitelist, which miss one way."""
+    reads = sample.cells["reads_counted"]
+    return bool((reads == 0).mean() > 0.5 and sample.tallies[TALLIES.index("other_barcode")] > reads.sum())
+
+
 def _check_samples(samples: dict[str, _Sample], *, listed: bool) -> None:
     empty = [name for name, sample in samples.items() if sample.cells.empty]
     if len(empty) == len(samples):
@@ -124,5 +130,10 @@ def _check_samples(samples: dict[str, _Sample], *, listed: bool) -> None:
         )
     if empty:
         warn(f"The samples {examples(empty)} have no cells: no read has a barcode and passes the filters.")
+    if listed and (foreign := [name for name, sample in samples.items() if _has_foreign_list(sample)]):
+        warn(
+            f"In the samples {examples(foreign)}, most listed barcodes have no reads and most reads have other "
+            "barcodes. Check that each sample has its own list: barcodes={sample: list or file}."
+        )
     if not listed and (most := max(len(sample.cells) for sample in samples.values())) > _MANY_BARCODES:
         warn(f"A sample has {most:,} barcodes, so most may be empty droplets. Pass the called cells as barcodes=.")
