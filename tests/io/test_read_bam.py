@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pysam
 import pytest
 from alignments import junction_counts, pair, read, write_genes, write_reads
 
@@ -134,6 +135,45 @@ def test_cell_names(tmp_path, monkeypatch, files, names):
     monkeypatch.chdir(tmp_path)
     assert list(find_files(".")) == list(find_files("**/*")) == names
     assert find_files({7: files[0]}) == {"7": str(tmp_path / files[0])}
+
+
+@pytest.mark.parametrize(("in_bam", "in_gtf"), [("MT", "chrM"), ("chrM", "MT"), ("HLA-A*01:01_alt.1",) * 2])
+def test_mitochondrial_and_odd_chromosome_names(tmp_path, round_trip, in_bam, in_gtf):
+    genes = write_genes(tmp_path / "genes.gtf", {"g": (in_gtf, "-", [(101, 200), (301, 400)])})
+    mdata = round_trip(ss.io.read_bam(write_reads(tmp_path / "a.bam", [SPLICED], chroms={in_bam: 999}), genes))
+    assert junction_counts(mdata) == {("a", in_gtf, 201, 300): 1}
+    assert mdata["junction"].var["annotated"].all()
+    assert region_coverage(mdata, mdata.obs_names, in_gtf, 200, 201).tolist() == [1, 0]
+
+
+def test_csi_index_serves_regions_and_a_whole_file_needs_none(tmp_path, gtf):
+    path = write_reads(tmp_path / "a.bam", [SPLICED, read(2001, "10M100N10M")])
+    (tmp_path / "a.bam.bai").unlink()
+    assert len(junction_counts(ss.io.read_bam(path, gtf))) == 2
+    with pytest.raises(ValueError, match=r"a\.bam.*samtools index"):
+        ss.io.read_bam(path, gtf, region="chr1:1-500")
+    pysam.index("-c", str(path))
+    assert junction_counts(ss.io.read_bam(path, gtf, region="chr1:1-500")) == {("a", "chr1", 201, 300): 1}
+
+
+def test_unique_reads_count_whatever_their_mapping_quality(tmp_path, gtf):
+    reads = [SPLICED | {"mapq": mapq, "tags": tags} for mapq in (50, 60, 255) for tags in ({}, {"NH": 1})]
+    reads += [read(191, "10M50N10M", flag=0x100), read(191, "10M60N10M", NH=2)]
+    assert junction_counts(ss.io.read_bam(write_reads(tmp_path / "a.bam", reads), gtf)) == {("a", "chr1", 201, 300): 6}
+
+
+def test_more_files_than_may_be_open_at_once(tmp_path, gtf):
+    resource = pytest.importorskip("resource")
+    content = write_reads(tmp_path / "0.bam", [SPLICED], sort=False).read_bytes()
+    for i in range(1, 150):
+        (tmp_path / f"{i}.bam").write_bytes(content)
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (128, limits[1]))
+    try:
+        mdata = ss.io.read_bam(tmp_path, gtf, n_jobs=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert layer(mdata, "junction") == [[1]] * 150
 
 
 def test_bad_input(tmp_path, gtf):
