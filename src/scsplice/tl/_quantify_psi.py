@@ -6,8 +6,9 @@ from mudata import MuData
 
 from .._checks import check_choice, check_number
 from .._data._container import set_modality, writable
-from .._data._events import describe_events, detect_events, get_events, set_events
+from .._data._events import detect_events, get_events, set_events
 from .._genome._events_graph import Rules
+from .._genome._events_table import describe_events
 from .._logging import info, warn
 from ._psi_junction import junction_psi
 
@@ -33,7 +34,8 @@ def quantify_psi(
         An object with a ``junction`` modality. Retained introns also need the ``exon`` modality.
     method
         ``"junction"`` compares the reads per junction of the two forms. For a retained intron, the inclusion reads are
-        the fragments that run unspliced over its two borders.
+        the fragments that run unspliced over its two borders, or its mean depth if that was given to
+        :func:`scsplice.io.read_junction_table` as ``intron_coverage``.
     min_reads
         Inclusion and exclusion reads, together, that a cell needs for a PSI value.
     keep_empty
