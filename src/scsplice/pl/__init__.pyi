@@ -1,3 +1,9 @@
 from ._embedding import embedding as embedding
+from ._enrichment import enrichment as enrichment
+from ._junction_usage import junction_usage as junction_usage
+from ._modality import modality as modality
+from ._nmd import nmd as nmd
 from ._psi import psi as psi
 from ._sashimi import sashimi as sashimi
+from ._splicing_vs_expression import splicing_vs_expression as splicing_vs_expression
+from ._volcano import volcano as volcano
