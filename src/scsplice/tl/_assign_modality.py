@@ -1,0 +1,119 @@
+"""The modality of each event in each group of cells."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._container import writable
+from .._data._lookup import get_groups
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._logging import examples, info, warn
+from .._parallel import run_blocks, slices
+from .._stats._modality import MODALITIES, SUBMODALITIES, classify, describe
+
+
+def assign_modality(
+    mdata: MuData,
+    groupby: str | None = None,
+    *,
+    min_cells: int = 25,
+    max_variance: float = 0.001,
+    adjust_bimodal: bool = True,
+    mod: str = "psi",
+    key_added: str = "modality",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> MuData | None:
+    """Name the shape of each event's PSI distribution: included, excluded, bimodal, middle or multimodal.
+
+    The label comes from a Beta fit, as in MARVEL (Wen et al. 2023). Nothing is random.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    groupby
+        A column of cell labels. Without it, all cells form the group ``"all"``.
+    min_cells
+        The cells with a PSI that an event needs in a group.
+    max_variance
+        An included or excluded event is primary up to this variance, and dispersed above it.
+    adjust_bimodal
+        Keep a bimodal call only if both ends hold a fair share of the cells.
+    mod
+        The PSI modality of the MuData.
+    key_added
+        The name of the result.
+    n_jobs
+        The number of threads.
+    copy
+        Return a copy instead of writing to ``mdata``.
+
+    Returns
+    -------
+    ``None``, or the copy. ``ss.get.result(mdata, key_added)`` has a row for each group and event with enough cells:
+    ``group``, ``event``, ``modality``, ``submodality``, ``n_cells``, ``mean_psi``, ``variance``, ``alpha``, ``beta``,
+    and the numbers of cells below 0.25 and above 0.75, ``n_low`` and ``n_high``.
+
+    Examples
+    --------
+    >>> ss.tl.assign_modality(mdata, "cell_type")
+    >>> ss.get.result(mdata, "modality").query("modality == 'bimodal'")
+    """
+    check_number("min_cells", min_cells, 2, integer=True)
+    check_number("max_variance", max_variance, 0, 1)
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    groups = pd.Categorical(["all"] * len(psi.cells)) if groupby is None else get_groups(mdata, groupby, psi.cells)
+    members = [np.flatnonzero(groups.codes == code) for code in range(len(groups.categories))]
+    if (largest := max(map(len, members))) < min_cells:
+        raise ValueError(
+            f"The largest group has {largest} cells, and min_cells={min_cells}. Lower it, or merge groups."
+        )
+
+    fit = fit_groups(psi, members, np.arange(len(psi.events)), n_jobs=n_jobs)
+    main, sub = classify(fit, min_cells=min_cells, max_variance=max_variance, adjust_bimodal=adjust_bimodal)
+    group, event = kept = np.nonzero(main >= 0)
+    if not len(event):
+        raise ValueError(
+            f"No event has a PSI in min_cells={min_cells} cells of a group; the most is {fit['n_cells'].max()}. "
+            "Lower min_cells, or pool cells with ss.pp.pool_cells."
+        )
+    if len(empty := groups.categories[(main < 0).all(axis=1)]):
+        warn(f"No event has a PSI in min_cells={min_cells} cells of {examples(empty)}, so these groups have no rows.")
+    numbers = ("n_cells", "mean_psi", "variance", "alpha", "beta", "n_low", "n_high")
+    table = pd.DataFrame(
+        {
+            "group": pd.Categorical.from_codes(group, groups.categories),
+            "event": pd.Categorical.from_codes(event, psi.events),
+            "modality": pd.Categorical.from_codes(main[kept], MODALITIES),
+            "submodality": pd.Categorical.from_codes(sub[kept], SUBMODALITIES),
+            **{name: fit[name][kept] for name in numbers},
+        }
+    )
+    params = {"min_cells": min_cells, "max_variance": max_variance, "adjust_bimodal": adjust_bimodal}
+    store_result(psi.adata, key_added, table, {"groupby": groupby, **params})
+    info(
+        f"Assigned a modality to {len(table):,} of {main.size:,} pairs of group and event; the rest have fewer than "
+        f"{min_cells} cells with a PSI. See ss.get.result(mdata, {key_added!r})."
+    )
+    return mdata if copy else None
+
+
+def fit_groups(psi: Psi, members: list[np.ndarray], events: np.ndarray, *, n_jobs: int | None) -> dict[str, np.ndarray]:
+    """Fit the chosen events in each set of cells. Every array is sets x events."""
+    blocks = slices(len(events), psi.blocks()[0].stop)
+    values = (psi.values(events[block]) for block in blocks)
+    work = partial(_fit_block, members=members)
+    parts = list(run_blocks(work, values, n_jobs=n_jobs, desc="Modality", total=len(blocks)))
+    return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+
+
+def _fit_block(values: np.ndarray, members: list[np.ndarray]) -> dict[str, np.ndarray]:
+    fits = [describe(values[rows]) for rows in members]
+    return {name: np.stack([fit[name] for fit in fits]) for name in fits[0]}
