@@ -1,0 +1,124 @@
+"""The change in splicing against its significance."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._comparisons import REST, significant
+from ..get import result
+from ._axes import Size, axes_or_figure, figure_of, panels, text_width, tidy
+from ._colors import INK, MUTED
+from ._points import point_style
+
+_UP, _DOWN, _NEITHER = "#c0392b", "#2471a3", "#c4c8cc"
+_FONT = 7
+
+
+def volcano(
+    mdata: MuData,
+    key: str = "differential",
+    *,
+    group: str | Iterable[str] | None = None,
+    max_qval: float = 0.05,
+    min_delta: float = 0.0,
+    n_labels: int = 10,
+    ncols: int = 4,
+    mod: str | None = None,
+    figsize: Size | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> Axes | Figure:
+    """Draw each tested event's change against its p-value, with a panel for each group.
+
+    Parameters
+    ----------
+    mdata
+        An object with a result of :func:`scsplice.tl.differential_splicing` or :func:`scsplice.tl.differential_usage`.
+    key
+        The name of that result.
+    group
+        The groups to draw. The default is all.
+    max_qval, min_delta
+        Events with a lower q-value and a larger change are coloured.
+    n_labels
+        The most events to name, from the top. A name that would cover another is left out.
+    ncols
+        Panels in a row.
+    mod
+        The modality that holds the result.
+    figsize
+        Width and height of the whole figure in inches.
+    ax
+        The axes to draw on, one for each group.
+
+    Returns
+    -------
+    The axes for one group, the figure for several.
+
+    Examples
+    --------
+    >>> ss.tl.differential_splicing(mdata, "cell_type", group="neuron", reference="progenitor")
+    >>> ax = ss.pl.volcano(mdata)
+    """
+    check_number("n_labels", n_labels, 0, integer=True)
+    table = result(mdata, key, group=group, mod=mod)
+    delta = next((name for name in ("delta_psi", "delta_usage") if name in table), None)
+    if delta is None or not {"group", "pval", "qval"} <= set(table):
+        raise ValueError(f"key={key!r} is no result of a differential test. Run ss.tl.differential_splicing first.")
+    table = table.assign(x=table[delta], y=-np.log10(table["pval"]))
+    table["called"] = significant(table, max_qval=max_qval, min_delta=min_delta)
+    reference = table.attrs["params"].get("reference", REST)
+    parts = list(table.groupby("group", observed=True))
+    axes = panels(len(parts), ax=ax, size=(4, 3.8), ncols=ncols, figsize=figsize)
+    for panel, (name, rows) in zip(axes, parts, strict=True):
+        _draw(panel, rows.dropna(subset=["x", "y"]))
+        panel.set(title=f"{name} vs {reference}", ylabel=r"$-\log_{10}\,p$")
+        panel.set_xlabel("Change in PSI" if delta == "delta_psi" else "Change in usage")
+    figure_of(axes[0]).draw_without_rendering()  # settles the layout, by which names are placed
+    for panel, (_, rows) in zip(axes, parts, strict=True):
+        _name(panel, rows[rows["called"]].nsmallest(n_labels, "pval"))
+    return axes_or_figure(axes)
+
+
+def _draw(ax: Axes, rows: pd.DataFrame) -> None:
+    style = point_style(len(rows), largest=18)
+    up, down = rows["called"] & (rows["x"] >= 0), rows["called"] & (rows["x"] < 0)
+    for chosen, color, word in ((down, _DOWN, "lower"), (~rows["called"], _NEITHER, "other"), (up, _UP, "higher")):
+        label = f"{chosen.sum():,} {word}"
+        ax.scatter(
+            rows["x"][chosen],
+            rows["y"][chosen],
+            color=color,
+            label=label,
+            **style | {"zorder": 2 + (color != _NEITHER)},
+        )
+    ax.axvline(0, color=MUTED, linewidth=0.6, zorder=1)
+    reach = 1.15 * max(np.max(rows["x"].abs().to_numpy(), initial=0), 0.01)
+    top = max(np.max(rows["y"].to_numpy(), initial=0), 2)
+    ax.set(xlim=(-reach, reach), ylim=(-0.02 * top, 1.2 * top))
+    ax.legend(loc="upper center", ncols=3, frameon=False, fontsize=8, handletextpad=0, columnspacing=1, borderpad=0)
+    tidy(ax, "left", "bottom")
+
+
+def _name(ax: Axes, rows: pd.DataFrame) -> None:
+    names = rows["event"].astype(object)
+    for column in ("gene_id", "gene_name"):
+        if column in rows:
+            names = rows[column].astype(object).where(rows[column].notna(), names)
+    taken: list[Bbox] = []
+    for name, x, y in zip(names, rows["x"], rows["y"], strict=True):
+        point = ax.transData.transform((x, y)) * 72 / ax.figure.dpi
+        width = text_width(str(name), _FONT)
+        inward = -width - 4 if x > 0 else 4
+        for dx, dy in ((inward, -_FONT / 2), (-width / 2, 4), (-width / 2, -_FONT - 4)):
+            box = Bbox.from_bounds(point[0] + dx, point[1] + dy, width, _FONT + 1)
+            if not box.count_overlaps(taken):
+                taken.append(box)
+                offset = {"xytext": (dx, dy), "textcoords": "offset points"}
+                ax.annotate(str(name), (x, y), va="bottom", fontsize=_FONT, color=INK, **offset).set_in_layout(False)
+                break

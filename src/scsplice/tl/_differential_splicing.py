@@ -1,0 +1,145 @@
+"""Differences in splicing between groups of cells."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import check_choice, check_number
+from .._data._comparisons import Comparison, Subset, comparisons
+from .._data._container import writable
+from .._data._psi import Psi
+from .._data._results import check_key
+from .._stats._two_sample import DEFAULT_PERMUTATIONS
+from ._differential_counts import count_test
+from ._differential_table import store_tests
+from ._differential_values import VALUE_METHODS, value_test
+
+
+def differential_splicing(
+    mdata: MuData,
+    groupby: str,
+    *,
+    group: str | Iterable[str] | None = None,
+    reference: str | None = None,
+    subset: Subset = None,
+    sample_key: str | None = None,
+    covariates: str | Iterable[str] | None = None,
+    method: Literal["counts", "ad", "dts", "ad_dts", "ks", "wilcoxon", "t", "permutation"] = "counts",
+    min_cells: int = 5,
+    min_samples: int = 2,
+    n_permutations: int = DEFAULT_PERMUTATIONS,
+    random_state: int = 0,
+    mod: str = "psi",
+    key_added: str = "differential",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> MuData | None:
+    """Test each event for a difference in splicing between groups of cells.
+
+    To compare conditions, give ``sample_key``: cells of one donor are not independent, and without it a difference
+    between donors passes for a difference between conditions.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    groupby
+        The column of group labels. Cells without a label are left out.
+    group
+        The groups to test. The default is all.
+    reference
+        The group to compare with. The default is the other labelled cells.
+    subset
+        The cells to work within: ``{"cell_type": "neuron"}``, a boolean mask, or cell names.
+    sample_key
+        The column that names each cell's donor or replicate. Samples then are the units of the test. Those with cells
+        on both sides are paired.
+    covariates
+        Numeric or categorical columns to adjust for.
+    method
+        ``"counts"`` models each cell's or sample's inclusion and exclusion reads, with overdispersion. The others
+        compare the PSI values of cells, and take no samples or covariates: ``"ad"`` (Anderson-Darling), ``"dts"``,
+        ``"ad_dts"`` (either of the two, with MARVEL's outlier rule), ``"ks"`` (Kolmogorov-Smirnov), ``"wilcoxon"``,
+        ``"t"`` (Welch) and ``"permutation"`` (of the difference in means).
+    min_cells
+        Cells that each side needs: with a read for ``"counts"``, with a PSI for the other methods.
+    min_samples
+        Samples with reads that each side needs, given ``sample_key``.
+    n_permutations
+        The most permutations per event, for the methods that draw them.
+    random_state
+        The seed of the permutations.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result.
+    n_jobs
+        Cores to use. The default is ``settings.n_jobs``.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result(mdata, key_added)``, with a row for each group and event, ranked by p-value:
+
+    ``delta_psi``, ``ci_low``, ``ci_high``
+        ``psi_group`` minus ``psi_reference``, and its 95% interval.
+    ``pval``, ``qval``
+        The two-sided test, and its Benjamini-Hochberg adjustment over the group's tested events.
+    ``n_group``, ``n_reference``
+        The cells behind each side; with ``sample_key`` also ``samples_group`` and ``samples_reference``.
+    ``reason``
+        Why an event was not tested and has NaN; empty otherwise.
+
+    Examples
+    --------
+    >>> ss.tl.differential_splicing(mdata, "cell_type", group="neuron", reference="progenitor", sample_key="donor")
+    >>> hits = ss.get.result(mdata, "differential").query("qval < 0.05")
+    """
+    check_choice("method", method, ("counts", *VALUE_METHODS))
+    for name, value in (("min_cells", min_cells), ("min_samples", min_samples), ("n_permutations", n_permutations)):
+        check_number(name, value, 1, integer=True)
+    check_number("random_state", random_state, 0, integer=True)
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    design = comparisons(
+        mdata,
+        psi.cells,
+        groupby,
+        group=group,
+        reference=reference,
+        subset=subset,
+        sample_key=sample_key,
+        covariates=covariates,
+    )
+    if method != "counts" and (design.samples is not None or design.covariates is not None):
+        raise ValueError(
+            f"method={method!r} treats cells as independent and takes no sample_key or covariates. Use method='counts'."
+        )
+
+    def test(pair: Comparison) -> pd.DataFrame:
+        if method == "counts":
+            table = count_test(
+                psi,
+                pair.in_group,
+                pair.in_reference,
+                samples=design.samples,
+                covariates=design.covariates,
+                min_cells=min_cells,
+                min_samples=min_samples,
+                n_jobs=n_jobs,
+            )
+        else:
+            options = {"min_cells": min_cells, "n_permutations": n_permutations, "random_state": random_state}
+            table = value_test(psi, pair, method, **options, n_jobs=n_jobs)
+        return table.assign(event=pd.Categorical.from_codes(np.arange(len(table)), psi.events))
+
+    params = {"method": method, "min_cells": min_cells, "min_samples": min_samples}
+    if method in {"dts", "ad_dts", "permutation"}:
+        params |= {"n_permutations": n_permutations, "random_state": random_state}
+    store_tests(psi.adata, key_added, design, [test(pair) for pair in design.comparisons], params)
+    return mdata if copy else None
