@@ -30,7 +30,7 @@ EXTREMES = [0, 1, 2, 3, 36, 255, 2**16 - 1, 2**28, 2**31 - 1, 2**31, 2**32 - 2, 
 FIELDS = [(0, 4), (4, 4), (8, 4), (12, 1), (16, 2), (18, 2), (20, 4), (24, 4), (28, 4)]
 
 
-def compare(path, mutants, reader, plain_reader, unchecked=()):
+def compare(path, mutants, reader, plain_reader):
     """Hold the reader to the plain one on each mutant. A refusal must name the file."""
     outcomes, wrong = Counter(), {}
     for seed, content in enumerate(mutants):
@@ -47,10 +47,7 @@ def compare(path, mutants, reader, plain_reader, unchecked=()):
             if found != plain_reader(path):
                 wrong[seed] = "another result"
         except (OSError, ValueError) as error:
-            if isinstance(error, unchecked):
-                outcomes["unchecked"] += 1
-            else:
-                wrong[seed] = f"read, though {error!r}"
+            wrong[seed] = f"read, though {error!r}"
     assert not wrong
     return outcomes
 
@@ -143,11 +140,8 @@ def test_bam_records_in_sound_blocks(bam, target):
         value = int(rng.choice([near, rng.choice(EXTREMES), rng.integers(2**32)])) % 256**width
         return bgzf(content[:at] + value.to_bytes(width, "little") + content[at + width :])
 
-    strict = (OSError, UnicodeError)
-    outcomes = compare(path, [bgzf(content), *map(mutant, generators())], junctions, plain_junctions, strict)
+    outcomes = compare(path, [bgzf(content), *map(mutant, generators())], junctions, plain_junctions)
     assert outcomes["read"]
-    if outcomes["unchecked"]:
-        pytest.xfail("CIGAR against read length, the mate's chromosome and chromosome names are not checked")
     assert outcomes["refused"]
 
 

@@ -42,7 +42,7 @@ def detect_events(mdata: MuData, rules: Rules, types: Collection[str] = EVENT_TY
         raise ValueError(
             f"No event of type {', '.join(types)} was found in {junction.n_vars:,} junctions {source}; "
             f"{n_supported:,} junctions have {rules.min_reads:g} reads in {rules.min_cells} or more cells. Lower "
-            "min_reads, min_cells or min_fraction in ss.pp.find_events, or use an annotation with several isoforms."
+            "min_reads, min_cells or min_fraction in ss.pp.find_events, or add an annotation with ss.pp.add_annotation."
         )
     info(f"Found {describe_events(events)}; {events['novel'].sum():,} are novel.")
     if n_unknown := (events["strand"] == ".").sum():

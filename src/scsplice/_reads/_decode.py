@@ -230,6 +230,15 @@ def decode_records(
             return _BAD_SIZE, at, 0, 0, 0
         if chrom < -1 or chrom >= len(chrom_codes) or position < -1:
             return _BAD_POSITION, at, 0, 0, 0
+        if not -1 <= _i32(data, at + 24) < len(chrom_codes):  # the mate's chromosome
+            return _BAD_POSITION, at, 0, 0, 0
+        if n_ops and n_bases and not flag & 4:
+            in_query = 0
+            for i in range(n_ops):
+                word = _u32(data, cigar + 4 * i)
+                in_query += (word >> 4) * (0x193 >> (word & 15) & 1)  # M, I, S, = and X
+            if in_query != n_bases:
+                return _BAD_CIGAR, at, 0, 0, 0
         if flag & 4 or chrom < 0 or position < 0 or n_ops == 0:
             tallies[_UNMAPPED] += 1
             continue

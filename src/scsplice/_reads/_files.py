@@ -82,7 +82,7 @@ def _read_bam_header(blocks: Iterator[bytearray], path: str) -> AlignmentFile | 
     chroms = []
     for _ in range(number()):
         name = take(number() + 4)[:-4]
-        if len(name) < 2 or name[-1]:
+        if not re.fullmatch(rb"[ -~]+\0", name):
             raise damaged(path, "its header is malformed")
         chroms.append(name[:-1].decode(errors="replace"))
     if not chroms:

@@ -68,7 +68,7 @@ def match_obs(
     if not found.all():
         warn(f"{source} has no row for {(~found).sum()} of {len(cells)} {unit}s ({examples(cells[~found])}).")
     if unused := len(names) - found.sum():
-        info(f"{unused} rows of {source} name no {unit} that was read.")
+        info(f"{unused:,} rows of {source} name no {unit} that was read.")
     table = (table if isinstance(key, tuple) else table.drop(columns=key)).iloc[rows[found]]
     if not isinstance(obs, pd.DataFrame):
         table = infer_types(table, obs)

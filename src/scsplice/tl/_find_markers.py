@@ -125,7 +125,8 @@ def find_markers(
     store_result(psi.adata, key_added, table, params)
     info(
         f"Found {(table['qval'] < 0.05).sum():,} markers at q < 0.05 for {len(names)} groups of "
-        f"{sizes.sum():,} cells; see ss.get.result(mdata, {key_added!r})."
+        f"{sizes.sum():,} cells, with up to {columns['n_group'].max():,} cells of a group measured per event. "
+        f"See ss.get.result(mdata, {key_added!r})."
     )
     return mdata if copy else None
 
