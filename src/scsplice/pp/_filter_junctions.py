@@ -1,6 +1,7 @@
 """Removing junctions."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from .._data._counts import get_counts
 from .._data._events import get_events, locations, set_events
 from .._data._report import store_report
 from .._data._single_junctions import match_junctions
+from .._genome._annotation import Annotation
 from .._genome._chroms import match_chroms
 from .._genome._events_place import event_junctions
+from .._genome._junction_sites import site_genes
 from .._logging import info
 from .._stats._totals import column_totals
 
@@ -24,6 +27,9 @@ def filter_junctions(
     chroms: str | Iterable[str] | None = None,
     annotated: bool | None = None,
     in_gene: bool | None = None,
+    validate: bool = False,
+    keep_novel: bool = False,
+    gene_types: str | Iterable[str] | None = None,
     min_length: int | None = None,
     max_length: int | None = None,
     min_reads: float | None = None,
@@ -45,6 +51,13 @@ def filter_junctions(
         ``True`` keeps the introns of the annotation only, ``False`` novel junctions only.
     in_gene
         ``True`` keeps the junctions that have a gene, ``False`` the others.
+    validate
+        Keep the junctions whose two splice sites belong to the same gene and to no other, which
+        :func:`annotate_junctions` calls ``"same_gene"``.
+    keep_novel
+        With ``validate``, also keep those with one site in a single gene and the other unknown.
+    gene_types
+        Keep the junctions of genes of these types, such as ``"protein_coding"``.
     min_length, max_length
         Bounds on the length of the intron, in bases.
     min_reads
@@ -65,19 +78,25 @@ def filter_junctions(
     >>> ss.pp.filter_junctions(mdata, min_reads=10, min_cells=3, max_length=500_000)  # doctest: +SKIP
     """
     bounds = {"min_length": min_length, "max_length": max_length, "min_reads": min_reads, "min_cells": min_cells}
-    given = {"chroms": chroms, "annotated": annotated, "in_gene": in_gene, **bounds}
+    by_annotation = {"annotated": annotated, "in_gene": in_gene, "validate": validate or None, "gene_types": gene_types}
+    given = {"chroms": chroms, **by_annotation, **bounds}
     given = {name: value for name, value in given.items() if value is not None}
     for name, bound in bounds.items():
         if bound is not None:
             check_number(name, bound, 0, integer=name != "min_reads")
     check_choice("annotated", annotated, (None, True, False))
     check_choice("in_gene", in_gene, (None, True, False))
+    check_choice("validate", validate, (True, False))
+    if keep_novel and not validate:
+        raise ValueError("keep_novel=True loosens the validation of splice sites. Pass validate=True with it.")
     if not given:
         raise ValueError("No filter was given. Pass at least one, such as min_cells=3.")
     mdata = writable(mdata, copy=copy)
     junction, places = modality(mdata, "junction"), locations(mdata, "junction")
-    if (annotated is not None or in_gene is not None) and get_annotation(mdata) is None:
-        raise ValueError("annotated= and in_gene= need an annotation. Run ss.pp.add_annotation first.")
+    annotation: Any = get_annotation(mdata)
+    if annotation is None and (needing := [name for name in by_annotation if name in given]):
+        raise ValueError(f"{needing[0]}= needs an annotation. Run ss.pp.add_annotation first.")
+    valid = ["same_gene", *(["single_unknown", "unknown_single"] if keep_novel else [])]
 
     reads, cells = column_totals(get_counts(junction, "junction"))
     length = places["end"] - places["start"] + 1
@@ -85,6 +104,8 @@ def filter_junctions(
         "chroms": lambda names: _on_chroms(places["chrom"], as_list(names)),
         "annotated": lambda wanted: junction.var["annotated"] == wanted,
         "in_gene": lambda wanted: junction.var["gene_id"].notna() == wanted,
+        "validate": lambda _: site_genes(places, annotation)["site_class"].isin(valid),
+        "gene_types": lambda types: junction.var["gene_id"].isin(_genes_of_types(annotation, as_list(types))),
         "min_length": lambda bound: length >= bound,
         "max_length": lambda bound: length <= bound,
         "min_reads": lambda bound: reads >= bound,
@@ -113,6 +134,15 @@ def _on_chroms(chrom: pd.Series, names: list[str]) -> pd.Series:
             f"No junction lies on any of chroms=, such as {names[0]!r}. {suggest(names[0], chrom.unique())}"
         )
     return chrom.isin(spelling.values())
+
+
+def _genes_of_types(annotation: Annotation, types: list[str]) -> pd.Series:
+    genes = annotation.genes
+    known = list(genes["gene_type"].dropna().unique())
+    for name in types:
+        if name not in known:
+            raise ValueError(f"gene_types={name!r} is the type of no annotated gene. {suggest(name, known)}")
+    return genes.loc[genes["gene_type"].isin(types), "gene_id"]
 
 
 def _drop_events(mdata: MuData, removed: pd.DataFrame) -> int:
