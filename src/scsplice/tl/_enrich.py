@@ -1,0 +1,219 @@
+"""Over-representation of differentially spliced genes in gene sets."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+from scipy import sparse
+
+from .._checks import as_list, check_number, suggest
+from .._data._comparisons import significant
+from .._data._container import modality, writable
+from .._data._genes import known_genes
+from .._data._psi import Psi
+from .._data._psi_summary import summarise_psi
+from .._data._results import check_key, result_keys, store_result
+from .._genome._gene_names import match_genes
+from .._logging import examples, info, warn
+from .._stats._multitest import adjust
+from .._stats._overlap import overlap_test
+from .._tables._gene_sets import GeneSets, read_gene_sets
+
+#: A group's name, each gene's number of tested events (0 outside the background), and which genes are hits.
+_Case = tuple[str, np.ndarray, np.ndarray]
+
+
+def enrich(
+    mdata: MuData,
+    gene_sets: GeneSets,
+    *,
+    key: str = "differential",
+    max_qval: float = 0.05,
+    min_delta: float = 0.0,
+    genes: Iterable[str] | Mapping[str, Iterable[str]] | None = None,
+    stratify: bool = True,
+    min_size: int = 3,
+    max_size: int | None = None,
+    ignore_case: bool = False,
+    mod: str = "psi",
+    key_added: str = "enrichment",
+    copy: bool = False,
+) -> MuData | None:
+    """Test which gene sets hold more of each group's significant genes than chance allows.
+
+    A gene is a *hit* if any of its events is significant. The background is the genes with an event that was tested in
+    that group; for markers and for ``genes``, those with an event that has a PSI in some cell.
+
+    Parameters
+    ----------
+    mdata
+        An object with a result table, or with PSI if ``genes`` is given.
+    gene_sets
+        A ``.gmt`` file, ``{name: genes}``, or a table or its path with the columns ``gene_set`` and ``gene``. Genes
+        may be symbols or ids, with or without versions.
+    key
+        The result to take hits from: any with the columns ``event`` and ``qval``, such as ``"markers"``.
+    max_qval, min_delta
+        The q-value and the absolute change in PSI that make an event significant.
+    genes
+        Hits of your own instead of a result: a list, or ``{group: list}``.
+    stratify
+        Compare each gene only with genes that have about as many tested events, because a gene with many is likelier
+        to be a hit. ``False`` gives the plain hypergeometric test.
+    min_size, max_size
+        The numbers of background genes that a set must have to be tested.
+    ignore_case
+        Match symbols whatever their letter case, as for human sets on mouse data.
+    mod
+        The modality that holds the result.
+    key_added
+        The name of the new result.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result(mdata, key_added)``, with a row for each ``group`` and ``gene_set``:
+
+    ``overlap``, ``expected``, ``fold_enrichment``
+        The hits in the set, the number expected by chance, and their ratio.
+    ``pval``, ``qval``
+        The one-sided exact test, and its Benjamini-Hochberg adjustment over the group's sets.
+    ``set_size``, ``n_hits``, ``n_background``
+        The set's genes in the background, all hits, and all background genes.
+    ``genes``
+        The hits in the set, separated by commas.
+
+    Examples
+    --------
+    >>> ss.tl.enrich(mdata, "hallmarks.gmt", min_delta=0.1)
+    >>> ss.get.result(mdata, "enrichment").query("qval < 0.05")
+    """
+    check_number("max_qval", max_qval, 0, 1)
+    check_number("min_delta", min_delta, 0, 1)
+    check_number("min_size", min_size, 1, integer=True)
+    if max_size is not None:
+        check_number("max_size", max_size, min_size, integer=True)
+    check_key(key_added)
+    if genes is None and key_added == key:
+        raise ValueError(f"key_added={key_added!r} would replace the result that is being read. Choose another name.")
+    pairs = read_gene_sets(gene_sets)
+    mdata = writable(mdata, copy=copy)
+    known, event_gene = _event_genes(mdata, mod)
+    if genes is None:
+        cases = list(_from_result(mdata, mod, key, event_gene, max_qval, min_delta))
+    else:
+        cases = list(_from_lists(genes, known, _quantified(mdata, mod, event_gene), ignore_case))
+    names, members = _membership(pairs, known, ignore_case)
+
+    parts = []
+    for group, n_events, hit in cases:
+        tested = np.flatnonzero(n_events)
+        size = members @ (n_events > 0).astype(np.int64)
+        rows = np.flatnonzero((size >= min_size) & (size <= (max_size or np.inf)))
+        if not len(rows):
+            continue
+        # Two strata for each doubling of the number of events.
+        strata = np.floor(2 * np.log2(n_events[tested])) * stratify
+        expected, pval = overlap_test(members[rows][:, tested], hit[tested], strata)
+        found, symbols = members[rows][:, hit], known["gene_name"].to_numpy(object)[hit]
+        overlap = np.diff(found.indptr)
+        columns = {"group": group, "gene_set": names[rows], "overlap": overlap, "expected": expected}
+        columns |= {"fold_enrichment": overlap / np.where(expected > 0, expected, np.nan)}
+        columns |= {"pval": pval, "qval": adjust(pval), "set_size": size[rows], "n_hits": hit.sum()}
+        listed = [",".join(sorted(own)) for own in np.split(symbols[found.indices], found.indptr[1:-1])]
+        parts.append(pd.DataFrame(columns | {"n_background": len(tested), "genes": listed}))
+    if not parts:
+        raise ValueError(
+            f"No gene set has between min_size={min_size} and max_size={max_size} tested genes. The sets name "
+            f"{examples(pairs['gene'])}; the data have {examples(known['gene_name'])} ({examples(known['gene_id'])}). "
+            "Use sets of the same species and kind of name, or change those limits."
+        )
+    table = pd.concat(parts).sort_values(["pval", "fold_enrichment"], ascending=[True, False], kind="stable")
+    table["group"] = pd.Categorical(table["group"], [case[0] for case in cases]).remove_unused_categories()
+    if not table["n_hits"].any():
+        warn("No gene is a hit, so every p-value is 1. Raise max_qval or lower min_delta.")
+    params = {"key": key, "max_qval": max_qval, "min_delta": min_delta} if genes is None else {}
+    params |= {"stratify": stratify, "min_size": min_size, "max_size": max_size, "ignore_case": ignore_case}
+    store_result(mdata[mod], key_added, table, params)
+    info(
+        f"Tested {table['gene_set'].nunique():,} of {len(names):,} gene sets; {(table['qval'] < 0.05).sum():,} rows "
+        f"have q < 0.05. See ss.get.result(mdata, {key_added!r})."
+    )
+    return mdata if copy else None
+
+
+def _event_genes(mdata: MuData, mod: str) -> tuple[pd.DataFrame, pd.Series]:
+    """List the modality's genes, and give the row there of each event that has a gene."""
+    var = modality(mdata, mod).var.reindex(columns=["gene_id", "gene_name"]).astype(object)
+    var["gene_id"] = var["gene_id"].where(var["gene_id"].notna(), var["gene_name"])
+    var = var.dropna(subset="gene_id")
+    if var.empty:
+        raise ValueError(f"No event of mdata[{mod!r}] has a gene. Use ss.pp.add_annotation, or fill var['gene_name'].")
+    ids, annotated = pd.Index(var["gene_id"].unique(), dtype=object), known_genes(mdata)[0]
+    symbols = dict(zip(annotated["gene_id"], annotated["gene_name"], strict=True)) | dict(var.dropna().to_numpy())
+    names = [str(name if pd.isna(symbols.get(name)) else symbols[name]) for name in ids]
+    return pd.DataFrame({"gene_id": ids, "gene_name": names}), pd.Series(ids.get_indexer(var["gene_id"]), var.index)
+
+
+def _per_gene(events: Iterable[str], event_gene: pd.Series) -> np.ndarray:
+    return np.bincount(event_gene[event_gene.index.isin(events)], minlength=event_gene.max() + 1)
+
+
+def _quantified(mdata: MuData, mod: str, event_gene: pd.Series) -> np.ndarray:
+    if "inclusion_length" not in mdata[mod].var:
+        return _per_gene(event_gene.index, event_gene)
+    summary, _ = summarise_psi(Psi(mdata, mod))
+    return _per_gene(summary.index[summary["n_cells"] > 0], event_gene)
+
+
+def _from_result(
+    mdata: MuData, mod: str, key: str, event_gene: pd.Series, max_qval: float, min_delta: float
+) -> Iterator[_Case]:
+    if key not in (keys := result_keys(mdata[mod])):
+        raise KeyError(
+            f"mdata[{mod!r}] has no result {key!r}; run its tool first, or pass genes=. {suggest(key, keys)}"
+        )
+    table = mdata[mod].uns[key]["table"]
+    if absent := [name for name in ("event", "qval") if name not in table]:
+        raise ValueError(f"The result {key!r} has no column {examples(absent)}. Use another key, or pass genes=.")
+    table = table if "group" in table else table.assign(group="all")
+    if (gone := ~table["event"].isin(mdata[mod].var_names)).any():
+        warn(
+            f"{table['event'][gone].nunique():,} events of {key!r} are no longer in mdata[{mod!r}] and are left out of "
+            "both hits and background. Test for enrichment before filtering events."
+        )
+    # A table of markers lists only the events that have a hit.
+    shared = _quantified(mdata, mod, event_gene) if "tp" in table else None
+    for group, rows in table.groupby("group", observed=True):
+        n_events = _per_gene(rows["event"][rows["qval"].notna()], event_gene) if shared is None else shared
+        hits = rows["event"][significant(rows, max_qval=max_qval, min_delta=min_delta)]
+        yield str(group), n_events, (_per_gene(hits, event_gene) > 0) & (n_events > 0)
+
+
+def _from_lists(genes: object, known: pd.DataFrame, n_events: np.ndarray, ignore_case: bool) -> Iterator[_Case]:
+    for group, listed in (genes if isinstance(genes, Mapping) and genes else {"genes": genes}).items():
+        names = np.array(as_list(listed), dtype=object)
+        rows = match_genes(names, known, ignore_case=ignore_case)
+        usable = (rows >= 0) & (n_events[np.maximum(rows, 0)] > 0)
+        if not usable.any():
+            raise ValueError(
+                f"None of the genes {examples(names)} has a quantified event. "
+                f"Use names like {examples(known['gene_name'])}."
+            )
+        if not usable.all():
+            warn(f"{(~usable).sum():,} genes have no quantified event and are left out: {examples(names[~usable])}.")
+        yield str(group), n_events, np.isin(np.arange(len(known)), rows[usable])
+
+
+def _membership(pairs: pd.DataFrame, known: pd.DataFrame, ignore_case: bool) -> tuple[np.ndarray, sparse.csr_matrix]:
+    (sets, names), (listed, distinct) = pd.factorize(pairs["gene_set"]), pd.factorize(pairs["gene"])
+    rows = match_genes(distinct, known, ignore_case=ignore_case)
+    if not ignore_case and (match_genes(distinct, known, ignore_case=True) >= 0).sum() > 2 * (rows >= 0).sum():
+        warn(
+            "Most symbols in the gene sets differ from the data's in letter case. Pass ignore_case=True to match them."
+        )
+    found = rows[listed] >= 0
+    members = sparse.csr_matrix((np.ones(found.sum()), (sets[found], rows[listed][found])), (len(names), len(known)))
+    return np.asarray(names, dtype=object), (members > 0).astype(np.int64)

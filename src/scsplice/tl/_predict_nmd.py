@@ -1,0 +1,135 @@
+"""Premature stop codons and nonsense-mediated decay."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import as_list, check_number, suggest
+from .._data._container import get_annotation, writable
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._genome._coding import PREDICTED, coding_outcomes
+from .._genome._coding_hosts import SHAPES
+from .._logging import examples, info, warn
+from .._tables._text import StrPath, existing_file
+
+
+def predict_nmd(
+    mdata: MuData,
+    genome: StrPath,
+    *,
+    events: str | Iterable[str] | None = None,
+    min_distance: int = 50,
+    mod: str = "psi",
+    key_added: str = "nmd",
+    copy: bool = False,
+) -> MuData | None:
+    """Predict whether an event's other form has a premature stop codon and is degraded (MARVEL, Wen et al. 2023).
+
+    A *host* is an annotated transcript with one form of an SE, RI, A5SS or A3SS event. The segment is added to it or
+    removed from it, and the new mRNA is translated from the annotated start codon to the first stop.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI and an annotation that has coding sequences.
+    genome
+        The FASTA file of the annotation's build: plain, gzip or bgzip. An index is used if there is one.
+    events
+        Names of the events to predict. The default is all of a suitable type.
+    min_distance
+        A stop codon more than this many bases before the last exon junction triggers decay.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result, and the prefix of the columns in ``var``.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result(mdata, key_added)``, with a row for each ``event`` and host (``transcript_id``):
+
+    ``form``
+        The form that is predicted, ``"inclusion"`` or ``"exclusion"``. The host has the other.
+    ``nmd_class``
+        ``nmd``, ``ptc_escape``, ``no_stop``, ``late_stop``, ``start_lost``, ``in_frame`` or ``outside_orf``; or why
+        there is no prediction: ``bad_sequence``, ``incomplete_cds``, ``non_coding`` or ``no_host``.
+    ``region``, ``length_change``, ``frame_shift``
+        Where the segment lies, the bases gained or lost, and the shift of the frame (0, 1 or 2).
+    ``premature``, ``stop_codon``, ``host_stop_codon``, ``stop_position``
+        Whether the stop precedes the annotated one, its codon number and the host's, and its first base on the genome.
+    ``distance``
+        Bases from the start of the stop codon to the last exon junction; negative in the last exon.
+    ``host_nmd``
+        Whether the host's own stop already meets the rule.
+
+    ``var`` gets ``nmd_class`` (the first of the classes above that any host has), ``nmd_form`` (the form that is
+    degraded: ``"inclusion"``, ``"exclusion"`` or ``"both"``) and ``nmd_fraction`` (the share of predictions that are
+    ``nmd``).
+
+    Examples
+    --------
+    >>> ss.tl.predict_nmd(mdata, "genome.fa.gz")
+    >>> ss.get.result(mdata, "nmd").query("nmd_class == 'nmd'")
+    """
+    check_number("min_distance", min_distance, 0, integer=True)
+    check_key(key_added)
+    genome = existing_file(genome)
+    mdata = writable(mdata, copy=copy)
+    adata = Psi(mdata, mod).adata
+    if (annotation := get_annotation(mdata)) is None:
+        raise ValueError("Predicting NMD needs an annotation, and the object has none. Use ss.pp.add_annotation.")
+    table = coding_outcomes(_chosen(adata.var, events), annotation, genome, min_distance)
+    summary = _summary(table)
+    if not summary["class"].isin(PREDICTED).any():
+        warn(
+            f"None of the {len(summary):,} events has a coding host that can be translated: their classes are "
+            f"{examples(summary['class'].unique())}. Check that the events and the annotation are of the same build."
+        )
+    store_result(adata, key_added, table, {"genome": genome, "min_distance": min_distance})
+    for name, values in summary.reindex(adata.var_names).items():
+        adata.var[f"{key_added}_{name}"] = values
+    info(
+        f"Predicted decay for {(summary['class'] == 'nmd').sum():,} of {len(summary):,} events; "
+        f"see ss.get.result(mdata, {key_added!r})."
+    )
+    return mdata if copy else None
+
+
+def _chosen(var: pd.DataFrame, events: str | Iterable[str] | None) -> pd.DataFrame:
+    if events is not None:
+        names = pd.Index(list(dict.fromkeys(as_list(events))), dtype=object)
+        if names.empty:
+            raise ValueError("events is empty. Name at least one event, or leave it out for all.")
+        if (unknown := names[~names.isin(var.index)]).size:
+            raise KeyError(
+                f"events has names that are not events: {examples(unknown)}. {suggest(unknown[0], var.index)}"
+            )
+        var = var.loc[names]
+    suitable = var["type"].isin(SHAPES) & (var["start"] > 0) & var["chrom"].notna()
+    if not suitable.any():
+        raise ValueError(
+            f"None of the {len(var):,} events is an SE, RI, A5SS or A3SS with chrom, start and end in var; their types "
+            f"are {examples(var['type'].dropna().unique(), 7)}. Choose other events, or add those columns."
+        )
+    if events is not None and not suitable.all():
+        warn(f"Only SE, RI, A5SS and A3SS with coordinates are predicted. Left out: {examples(var.index[~suitable])}.")
+    return var[suitable]
+
+
+def _summary(table: pd.DataFrame) -> pd.DataFrame:
+    """Sum up each event from a table that is sorted by class."""
+    decays = table["nmd_class"] == "nmd"
+    flags = {form: decays & (table["form"] == form) for form in ("inclusion", "exclusion")}
+    counts = pd.DataFrame({**flags, "predicted": table["nmd_class"].isin(PREDICTED)}).groupby(table["event"]).sum()
+    form = np.asarray((counts["inclusion"] > 0) + 2 * (counts["exclusion"] > 0) - 1)
+    return pd.DataFrame(
+        {
+            "class": table.drop_duplicates("event").set_index("event")["nmd_class"].reindex(counts.index),
+            "form": pd.Categorical.from_codes(form, ["inclusion", "exclusion", "both"]),
+            "fraction": (counts["inclusion"] + counts["exclusion"]) / counts["predicted"],
+        }
+    )
