@@ -1,0 +1,93 @@
+"""The shares of the modalities, as stacked bars."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mudata import MuData
+
+from .._checks import check_choice
+from .._data._lookup import select_groups
+from .._stats._modality import MODALITIES, SUBMODALITIES
+from ..get import result
+from ._axes import Size, axes_or_figure, panels, tidy
+from ._colors import MUTED, shade
+
+_COLORS = dict(zip(MODALITIES, ("#d55e00", "#0072b2", "#8e5ea2", "#009e73", "#999999"), strict=True))
+
+
+def modality(
+    mdata: MuData,
+    *,
+    by: Literal["group", "type"] = "group",
+    group: str | Iterable[str] | None = None,
+    submodalities: bool = True,
+    key: str = "modality",
+    mod: str | None = None,
+    ax: Axes | Iterable[Axes] | None = None,
+    figsize: Size | None = None,
+) -> Axes | Figure:
+    """Draw the share of events with each modality.
+
+    Parameters
+    ----------
+    mdata
+        An object on which :func:`~scsplice.tl.assign_modality` has run.
+    by
+        Draw a bar for each group, or a panel for each group with a bar for each event type.
+    group
+        The groups to show, in this order.
+    submodalities
+        Tell primary from dispersed events.
+    key, mod
+        The name of the result, and the modality of the MuData that holds it.
+    ax
+        The axes to draw on, one for each panel.
+    figsize
+        The size of a new figure, in inches.
+
+    Returns
+    -------
+    The axes, or the figure if there are several panels. The number of events stands beside each bar.
+
+    Examples
+    --------
+    >>> ss.tl.assign_modality(mdata, "cell_type")
+    >>> ss.pl.modality(mdata, by="type", group="Neuron")
+    """
+    check_choice("by", by, ("group", "type"))
+    table = result(mdata, key, group=group, mod=mod)
+    if "submodality" not in table:
+        raise ValueError(f"key={key!r} is not a result of ss.tl.assign_modality. Pass that tool's key_added.")
+    groups = select_groups(pd.Categorical(table["group"]).remove_unused_categories(), group, argument="group")
+    column, labels = ("submodality", SUBMODALITIES) if submodalities else ("modality", MODALITIES)
+    table[by] = table[by].astype(object).fillna("unknown")
+    if by == "group":
+        bars, parts = groups, {"": table}
+    else:
+        bars, parts = sorted(table["type"].unique()), {name: table[table["group"] == name] for name in groups}
+    size = (6.5 if len(parts) == 1 else 5.0, max(2.2, 1.0 + 0.32 * len(bars)))
+    axes = panels(len(parts), ax=ax, size=size, ncols=2, figsize=figsize)
+    for panel, (title, part) in zip(axes, parts.items(), strict=True):
+        _draw(panel, pd.crosstab(part[by], part[column]).reindex(index=bars, columns=labels, fill_value=0))
+        panel.set_title(title)
+    axes[min(1, len(axes) - 1)].legend(loc="upper left", bbox_to_anchor=(1.16, 1), frameon=False, fontsize="small")
+    return axes_or_figure(axes)
+
+
+def _draw(ax: Axes, counts: pd.DataFrame) -> None:
+    totals, rows = counts.sum(axis=1).to_numpy(), np.arange(len(counts))
+    left = np.zeros(len(counts))
+    for label, n in counts.items():
+        share = 100 * n.to_numpy() / np.maximum(totals, 1)
+        color = shade(_COLORS[label.split()[0]], 0.5 * label.endswith("dispersed"))
+        ax.barh(rows, share, left=left, height=0.75, color=color, label=label)
+        left += share
+    for row, total in enumerate(totals):
+        ax.text(101.5, row, f"{total:,}", va="center", color=MUTED, fontsize="small")
+    ax.set_yticks(rows, counts.index)
+    ax.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5), xlabel="Events (%)")
+    tidy(ax, "bottom", "left")
