@@ -14,6 +14,7 @@ from .._checks import as_list, suggest
 from .._logging import examples
 from .._parallel import slices
 from .._settings import settings
+from .._stats._psi_values import beta_prior, psi_values
 from ._container import modality
 from ._storable import storable_frame, storable_params
 
@@ -50,29 +51,52 @@ def enough_reads(reads: np.ndarray, min_reads: float) -> np.ndarray:
     return (reads >= min_reads - _READS_SLACK) & (reads > 0)
 
 
-def _masked_psi(inclusion: Any, exclusion: Any, li: np.ndarray, le: np.ndarray, min_reads: float) -> np.ndarray:
-    included, excluded = inclusion.toarray(), exclusion.toarray()
-    values = raw_psi(included, excluded, li, le).astype(np.float32)
-    values[~enough_reads(included + excluded, min_reads)] = np.nan
+def least_reads(min_reads: float) -> float:
+    """Get the bound that reads are compared with."""
+    return float(min_reads) - _READS_SLACK
+
+
+def _scales(var: pd.DataFrame) -> np.ndarray:
+    lengths = np.array([var["inclusion_length"], var["exclusion_length"]], dtype=np.float64)
+    return lengths.max(axis=0) / lengths
+
+
+def _psi_block(inclusion: Any, exclusion: Any, hidden: Any, scales: Any, prior: Any, min_reads: float) -> np.ndarray:
+    values = psi_values(inclusion, exclusion, scales, prior, least_reads(min_reads))
+    if hidden is not None:
+        values[hidden.indices, np.repeat(np.arange(hidden.shape[1]), np.diff(hidden.indptr))] = np.nan
     return values
 
 
-def _psi_matrix(inclusion: Any, exclusion: Any, var: pd.DataFrame, min_reads: float) -> Any:
-    n_cells, n_events = inclusion.shape
-    li, le = var["inclusion_length"].to_numpy(), var["exclusion_length"].to_numpy()
+def _psi_matrix(layers: Any, var: pd.DataFrame, min_reads: float, *, hidden: Any = None, prior: Any = None) -> Any:
+    matrices = (layers["inclusion"], layers["exclusion"], hidden)
+    n_cells, n_events = matrices[0].shape
+    scales, prior = _scales(var), np.zeros((2, n_events)) if prior is None else prior
     blocks = slices(n_events, BLOCK_ENTRIES // max(n_cells, 1))
-    arguments = ((inclusion[:, block], exclusion[:, block], li[block], le[block], min_reads) for block in blocks)
+
+    def arguments(block: slice) -> tuple:
+        cut = (matrix if matrix is None or len(blocks) == 1 else matrix[:, block] for matrix in matrices)
+        return (*cut, scales[:, block], prior[:, block], min_reads)
+
     if n_cells * n_events * 4 <= settings.max_dense_gb * 1e9:
         values = np.empty((n_cells, n_events), dtype=np.float32)
-        for block, args in zip(blocks, arguments, strict=True):
-            values[:, block] = _masked_psi(*args)
+        for block in blocks:
+            values[:, block] = _psi_block(*arguments(block))
         return values
 
     import dask
     import dask.array as da
 
-    lazy = dask.delayed(_masked_psi, pure=False)
-    return da.concatenate([da.from_delayed(lazy(*args), args[0].shape, np.float32) for args in arguments], axis=1)
+    lazy = dask.delayed(_psi_block, pure=False)
+    return da.concatenate([da.from_delayed(lazy(*a), a[0].shape, np.float32) for a in map(arguments, blocks)], axis=1)
+
+
+def add_posterior(adata: AnnData, prior_weight: float | None = None) -> None:
+    """Add ``layers["posterior"]`` and its prior to a PSI modality that was just made."""
+    prior = beta_prior(adata.layers["inclusion"], adata.layers["exclusion"], _scales(adata.var), prior_weight)
+    adata.layers["posterior"] = _psi_matrix(adata.layers, adata.var, 0, prior=prior)
+    adata.var["prior_mean"], adata.var["prior_weight"] = prior
+    adata.uns["psi"]["params"].update(storable_params({"posterior": True, "prior_weight": prior_weight}))
 
 
 def psi_modality(
@@ -84,12 +108,14 @@ def psi_modality(
     method: str,
     min_reads: float,
     values: Any = None,
+    hidden: Any = None,
     **params: Any,
 ) -> AnnData:
     """Make a modality that follows the PSI contract.
 
-    ``X`` is the raw PSI of the two layers, masked by ``min_reads``, unless a method brings its own ``values``. Without
-    counts (both ``None``) there are only ``values``. ``method``, ``min_reads`` and ``params`` go to ``uns["psi"]``.
+    ``X`` is the raw PSI of the two layers, masked by ``min_reads`` and at the entries of the CSC matrix ``hidden``,
+    unless a method brings its own ``values``. Without counts (both ``None``) there are only ``values``. ``method``,
+    ``min_reads`` and ``params`` go to ``uns["psi"]``.
     """
     var = var.assign(**{name: value for name, value in EVENT_DEFAULTS.items() if name not in var})
     var = storable_frame(var[[*EVENT_DEFAULTS, *(name for name in var if name not in EVENT_DEFAULTS)]])
@@ -98,7 +124,7 @@ def psi_modality(
         # Tools read blocks of events, which are cheap to cut from columns.
         layers = {"inclusion": sparse.csc_matrix(inclusion), "exclusion": sparse.csc_matrix(exclusion)}
     if values is None:
-        values = _psi_matrix(layers["inclusion"], layers["exclusion"], var, min_reads)
+        values = _psi_matrix(layers, var, min_reads, hidden=hidden)
     adata = AnnData(values, obs=pd.DataFrame(index=pd.Index(list(cells), dtype=str)), var=var, layers=layers)
     adata.uns["psi"] = {"params": storable_params({"method": method, "min_reads": min_reads, **params})}
     return adata

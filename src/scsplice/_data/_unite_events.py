@@ -1,6 +1,7 @@
 """Uniting the events and the PSI of several objects."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,13 @@ from anndata import AnnData
 
 from .._genome._events_table import JUNCTION_COLUMNS
 from .._logging import examples
-from ._psi import EVENT_DEFAULTS, enough_reads, psi_modality
+from ._psi import EVENT_DEFAULTS, add_posterior, enough_reads, psi_modality
 from ._storable import storable_frame
 from ._unite_counts import all_cells, selector, shared_layers, stack
 
 _DEFINING = ["chrom", "start", "end", "inclusion_length", "exclusion_length"]
+_MASKS = ("coverage", "max_imbalance", "imbalance_reads")
+_OPTIONS = (*_MASKS, "intron_exclusion", "independent_introns", "posterior", "prior_weight")
 
 
 def unite_events(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -28,8 +31,32 @@ def describing(var: pd.DataFrame) -> pd.DataFrame:
     return var.filter([*EVENT_DEFAULTS, *JUNCTION_COLUMNS, "source_id"])
 
 
+def common_options(parts: Sequence[AnnData], name: str) -> dict[str, Any]:
+    """Get the options of ``quantify_psi`` that the parts were made with. They must agree."""
+    options = {}
+    for option in _OPTIONS:
+        values = {psi_params(part).get(option) for part in parts}
+        if len(values) > 1:
+            shown = " and ".join(sorted("the default" if value is None else str(value) for value in values))
+            raise ValueError(
+                f"The objects differ in {option} of {name!r} ({shown}). Run ss.tl.quantify_psi with the same options "
+                "in each, or only after joining them."
+            )
+        if (value := values.pop()) is not None:
+            options[option] = value
+    return options
+
+
 def unite_psi(parts: Sequence[AnnData], name: str, *, method: str, min_reads: float) -> AnnData:
     """Unite PSI that cannot be recounted. An event that a part lacks has no reads and no PSI in its cells."""
+    options = common_options(parts, name)
+    adata = _stack_psi(parts, name, method, min_reads, options)
+    if options.get("posterior") and "inclusion" in adata.layers:
+        add_posterior(adata, options.get("prior_weight"))
+    return adata
+
+
+def _stack_psi(parts: Sequence[AnnData], name: str, method: str, min_reads: float, options: dict[str, Any]) -> AnnData:
     var = unite_events([describing(part.var) for part in parts])
     columns = [var.index.get_indexer(part.var_names) for part in parts]
     for part, own in zip(parts, columns, strict=True):
@@ -44,8 +71,9 @@ def unite_psi(parts: Sequence[AnnData], name: str, *, method: str, min_reads: fl
     if "inclusion" in shared_layers(parts):
         selectors = [selector(np.arange(len(own)), own, (len(own), len(var))) for own in columns]
         forms = [stack([part.layers[form] for part in parts], selectors) for form in ("inclusion", "exclusion")]
-        if method in ("junction", "table"):
-            return psi_modality(forms[0], forms[1], cells, var, method=method, min_reads=min_reads)
+        # Masks on single junctions cannot be told from the layers, so they are carried over in the values.
+        if method in ("junction", "table") and options.keys().isdisjoint(_MASKS):
+            return psi_modality(forms[0], forms[1], cells, var, method=method, min_reads=min_reads, **options)
     values, row = np.full((len(cells), len(var)), np.nan, dtype=np.float32), 0
     for part, own in zip(parts, columns, strict=True):
         block = np.array(part.X, dtype=np.float32)
@@ -53,7 +81,7 @@ def unite_psi(parts: Sequence[AnnData], name: str, *, method: str, min_reads: fl
             block[~enough_reads((part.layers["inclusion"] + part.layers["exclusion"]).toarray(), min_reads)] = np.nan
         values[row : row + part.n_obs, own] = block
         row += part.n_obs
-    return psi_modality(forms[0], forms[1], cells, var, method=method, min_reads=min_reads, values=values)
+    return psi_modality(forms[0], forms[1], cells, var, method=method, min_reads=min_reads, values=values, **options)
 
 
 def psi_params(adata: AnnData) -> dict:

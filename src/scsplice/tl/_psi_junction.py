@@ -4,73 +4,143 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from mudata import MuData
 from scipy import sparse
 
-from .._data._container import modality
+from .._checks import check_choice, check_number
+from .._data._container import get_annotation, modality
 from .._data._counts import get_counts
-from .._data._events import locations
+from .._data._events import detect_events, get_events, locations
 from .._data._lookup import cell_rows
-from .._data._psi import psi_modality
+from .._data._psi import enough_reads, least_reads, psi_modality
 from .._data._single_junctions import match_junctions
-from .._genome._events_table import describe_events
+from .._genome._events_graph import Rules
+from .._genome._events_table import JUNCTIONS, describe_events
 from .._genome._intervals import codes, pack, pairs_between
+from .._genome._retained_introns import dependent_introns, spanning_junctions
 from .._logging import examples, info
-from .._stats._totals import column_totals
+from .._stats._form_reads import Masks, form_reads
+from ._psi_outcome import Outcome
+
+_PER_JUNCTION_TYPES = ["SE", "MXE", "A5SS", "A3SS"]
 
 
-def junction_psi(mdata: MuData, events: pd.DataFrame, *, min_reads: float, keep_empty: bool) -> AnnData:
-    """Make the PSI modality of ``events`` for the cells of the junction modality."""
+def junction_psi(
+    mdata: MuData,
+    *,
+    min_reads: float,
+    keep_empty: bool,
+    coverage: str = "total",
+    max_imbalance: float | None = None,
+    imbalance_reads: float | None = None,
+    intron_exclusion: str = "own",
+    independent_introns: bool = False,
+) -> Outcome:
+    """Measure the object's events, or else those that can be found, in the cells of the junction modality."""
+    check_choice("coverage", coverage, ("total", "junction"))
+    check_choice("intron_exclusion", intron_exclusion, ("own", "spanning"))
+    check_choice("independent_introns", independent_introns, (True, False))
+    imbalance = _imbalance(max_imbalance, imbalance_reads, min_reads)
+    stored = get_events(mdata)
+    listed = detect_events(mdata, Rules()) if stored is None else stored
     junction = modality(mdata, "junction")
     counts, cells = get_counts(junction, "junction"), junction.obs_names
-    events, retention, with_depth = _retention(mdata, events, cells)
-    features = locations(mdata, "junction")
-    including, excluding = (_form_matrix(features, events, form) for form in ("inclusion", "exclusion"))
-    inclusion, exclusion = counts @ including, counts @ excluding
-    if retention is not None:
-        inclusion = inclusion + retention
-        if not with_depth.all():
-            # Spliced reads alone would pass for PSI 0 in the cells whose introns were not counted.
-            retained = (events["type"] == "RI").to_numpy()
-            exclusion.data[np.repeat(~with_depth, np.diff(exclusion.indptr)) & retained[exclusion.indices]] = 0
-            exclusion.eliminate_zeros()
+    events, retention, with_depth = _retention(
+        mdata, _independent(mdata, listed) if independent_introns else listed, cells
+    )
 
-    seen = column_totals(inclusion)[0] + column_totals(exclusion)[0] > 0
+    sources = _sources(locations(mdata, "junction"), events, spanning=intron_exclusion == "spanning")
+    paired = np.column_stack([events["inclusion2_end"] > 0, events["exclusion2_end"] > 0])
+    per_junction = events["type"].isin(_PER_JUNCTION_TYPES).to_numpy() & (coverage == "junction")
+    masks = Masks(least_reads(min_reads), per_junction, *imbalance)
+    inclusion, exclusion, hidden, n_present = form_reads(counts, sources, paired, masks)
+    if retention is not None:
+        retained = (events["type"] == "RI").to_numpy()
+        n_present -= enough_reads(exclusion[:, retained].data, min_reads).sum()
+        # Spliced reads alone would pass for PSI 0 in the cells whose introns were not counted.
+        exclusion.data[np.repeat(retained, np.diff(exclusion.indptr)) & ~with_depth[exclusion.indices]] = 0
+        exclusion.eliminate_zeros()
+        inclusion = inclusion + retention.tocsc()
+        n_present += enough_reads((inclusion[:, retained] + exclusion[:, retained]).data, min_reads).sum()
+
+    seen = np.diff(inclusion.indptr) + np.diff(exclusion.indptr) > 0
     if not seen.any():
         raise ValueError(
             f"None of the {len(events):,} events ({examples(events.index)}) has a read on its junctions (the counted "
             f"ones are {examples(junction.var_names)}). Check that events and reads are from the same genome build."
         )
-    inclusion, exclusion = inclusion.tocsc(), exclusion.tocsc()
     if not (keep_empty or seen.all()):
         info(f"Left out {describe_events(events[~seen])} with no read in any cell.")
-        events, inclusion, exclusion = events[seen], inclusion[:, seen], exclusion[:, seen]
-    return psi_modality(inclusion, exclusion, cells, events, method="junction", min_reads=min_reads)
+        events, inclusion, exclusion, hidden = events[seen], inclusion[:, seen], exclusion[:, seen], hidden[:, seen]
+    if hidden.nnz:
+        info(f"Masked {hidden.nnz:,} values that have {min_reads:g} reads, but too few or uneven ones per junction.")
+    # Only what departs from the defaults is recorded, so equal settings give equal records.
+    options: dict[str, Any] = {
+        "coverage": None if coverage == "total" else coverage,
+        "max_imbalance": max_imbalance,
+        "imbalance_reads": imbalance_reads,
+        "intron_exclusion": None if intron_exclusion == "own" else intron_exclusion,
+        "independent_introns": independent_introns or None,
+    }
+    psi = psi_modality(
+        inclusion, exclusion, cells, events, method="junction", min_reads=min_reads, hidden=hidden, **options
+    )
+    return Outcome(psi, int(n_present), listed if stored is None else None)
 
 
-def _matches(features: pd.DataFrame, events: pd.DataFrame, end: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Pair each event with the features that end at ``end`` on its chromosome, and not on the opposite strand."""
+def _imbalance(ratio: float | None, reads: float | None, min_reads: float) -> tuple[float, float]:
+    if ratio is None:
+        if reads is not None:
+            raise ValueError("imbalance_reads has no effect without max_imbalance. Give both, or neither.")
+        return np.inf, np.inf
+    check_number("max_imbalance", ratio, 1)
+    if ratio == 1:
+        raise ValueError("max_imbalance=1 would mask even two equal counts. Use a larger ratio, such as 10.")
+    if reads is not None:
+        check_number("imbalance_reads", reads, 1)
+    return float(ratio), float(max(min_reads, 1) if reads is None else reads)
+
+
+def _independent(mdata: MuData, events: pd.DataFrame) -> pd.DataFrame:
+    dependent = dependent_introns(events, get_annotation(mdata))
+    if dependent.all():
+        raise ValueError(f"independent_introns=True removes all {len(events):,} events. Leave it out.")
+    if not dependent.any():
+        return events
+    info(f"Left out {dependent.sum():,} RI events that hold an exon or share an end with a longer one.")
+    return events[~dependent]
+
+
+def _matches(features: pd.DataFrame, events: pd.DataFrame, ends: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Pair ``ends`` (one or a row per event, flattened) with the features that end there, not on the other strand."""
     feature_chrom, chroms = pd.factorize(features["chrom"])
-    keys = pack(codes(events["chrom"], chroms), end)
-    event, feature = pairs_between(keys, keys, pack(feature_chrom, features["end"]))
-    ours, theirs = codes(events["strand"], ["+", "-"])[event], codes(features["strand"], ["+", "-"])[feature]
+    ends = np.column_stack([ends])
+    keys = pack(codes(events["chrom"], chroms)[:, None], ends).ravel()
+    end, feature = pairs_between(keys, keys, pack(feature_chrom, features["end"]))
+    ours = codes(events["strand"], ["+", "-"])[end // ends.shape[1]]
+    theirs = codes(features["strand"], ["+", "-"])[feature]
     agree = (ours == theirs) | (ours < 0) | (theirs < 0)
-    return event[agree], feature[agree]
+    return end[agree], feature[agree]
 
 
 def _selector(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_matrix:
     return sparse.csr_matrix((np.ones(len(rows), dtype=np.int32), (rows, columns)), shape=shape)
 
 
-def _form_matrix(junctions: pd.DataFrame, events: pd.DataFrame, form: str) -> sparse.csr_matrix:
-    """Make the junctions x events matrix that adds up the reads of one form."""
-    matrices = []
-    for name in (f"{form}1", f"{form}2"):
-        event, junction = _matches(junctions, events, events[f"{name}_end"])
-        same = events[f"{name}_start"].to_numpy()[event] == junctions["start"].to_numpy()[junction]
-        matrices.append(_selector(junction[same], event[same], (len(junctions), len(events))))
-    return matrices[0] + matrices[1]
+def _sources(junctions: pd.DataFrame, events: pd.DataFrame, *, spanning: bool) -> sparse.csr_matrix:
+    """Make the junctions x (4 x events) matrix of what counts for each of an event's four junctions."""
+    starts, ends = (np.column_stack([events[f"{name}_{side}"] for name in JUNCTIONS]) for side in ("start", "end"))
+    slot, junction = _matches(junctions, events, ends)
+    same = starts.ravel()[slot] == junctions["start"].to_numpy()[junction]
+    slot, junction = slot[same], junction[same]
+    if spanning and (retained := (events["type"] == "RI").to_numpy()).any():
+        across, event = spanning_junctions(junctions, events)
+        other = ~retained[slot // 4]
+        slot, junction = (
+            np.append(slot[other], 4 * event + JUNCTIONS.index("exclusion1")),
+            np.append(junction[other], across),
+        )
+    return _selector(junction, slot, (len(junctions), starts.size))
 
 
 def _borders(parts: pd.DataFrame, events: pd.DataFrame, end: Any) -> np.ndarray:
@@ -90,11 +160,13 @@ def _retention(mdata: MuData, events: pd.DataFrame, cells: pd.Index) -> tuple[pd
     Returns the events that can be measured, their cells x events values (or ``None``), and the cells that have values.
     """
     retained = (events["type"] == "RI").to_numpy()
+    if not retained.any():
+        return events, None, np.zeros(len(cells), dtype=bool)
     exon = mdata.mod.get("exon")
     by_depth = exon is not None and "spanning" not in exon.layers and "bases" in exon.layers
     # The features of `exon` that each event adds up: the intron itself, or the parts that end at its two borders.
     sources = np.full((1 if by_depth else 2, len(events)), -1)
-    if retained.any() and exon is not None:
+    if exon is not None:
         parts, introns = locations(mdata, "exon").assign(gene_id=exon.var.get("gene_id")), events[retained]
         if by_depth:
             sources[0, retained] = match_junctions(parts, introns)

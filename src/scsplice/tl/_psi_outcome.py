@@ -1,0 +1,39 @@
+"""What a PSI method hands back, and telling the user how much of it is measured."""
+
+from typing import NamedTuple
+
+import pandas as pd
+from anndata import AnnData
+
+from .._genome._events_table import describe_events
+from .._logging import info, warn
+
+#: Below this share of values present, tools that read PSI values have next to nothing to work on.
+_HARDLY_ANY = 0.01
+
+
+class Outcome(NamedTuple):
+    """A PSI modality, the number of its values that are not missing, and any events that were found on the way."""
+
+    psi: AnnData
+    n_present: int
+    new_events: pd.DataFrame | None = None
+
+
+def report_outcome(outcome: Outcome, key: str, min_reads: float) -> None:
+    """Say what share of the values is present, and warn if it is hardly any."""
+    psi = outcome.psi
+    share = outcome.n_present / (psi.n_obs * psi.n_vars)
+    present = f"{100 * share:.3g}% of the values are present"
+    info(f"Stored PSI of {describe_events(psi.var)} in {psi.n_obs:,} cells as mdata[{key!r}]; {present}.")
+    if share >= _HARDLY_ANY:
+        return
+    problem = f"Hardly any PSI is measurable: {present} with min_reads={min_reads:g}."
+    if not outcome.n_present:
+        most = (psi.layers["inclusion"] + psi.layers["exclusion"]).max()
+        cause = f"no cell has over {most:g} reads for an event" if most < min_reads else "the masks leave no value"
+        problem = f"Every PSI is missing: {cause}."
+    warn(
+        f"{problem} {'Lower min_reads, or pool' if min_reads > 1 else 'Pool'} cells. Tests on counts, such as the "
+        "default of ss.tl.differential_splicing, use every read and need no mask."
+    )
