@@ -141,3 +141,11 @@ def test_limit_law_follows_the_tabulated_curve(reference):
     curve = pd.read_table(reference / "marvel/expected/ad_pvalue_curve.tsv").query("-1 < T < 10")[::10]
     ours = [limit_pvalue(1 + z * np.sqrt(2 * (np.pi**2 - 9) / 3), np.arange(1, 2001)) for z in curve["T"]]
     assert_allclose(ours, special.expit(curve["logit_p"]), rtol=0.15)
+
+
+@pytest.mark.parametrize(("method", "counts"), [("ad", (139, 84, 85, 84)), ("permutation", (136, 71, 71, 71))])
+def test_own_pvalues_call_the_events_that_marvel_calls(reference, method, counts):
+    cases = [marvel_case(reference, case, method) for case in CASES]
+    ours = np.concatenate([run(x, y, method)[1] for x, y, _ in cases]) < 0.05
+    theirs = np.concatenate([expected["p.val"] for *_, expected in cases]) < 0.05
+    assert (len(ours), ours.sum(), theirs.sum(), (ours & theirs).sum()) == counts

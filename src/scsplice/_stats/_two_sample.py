@@ -109,7 +109,7 @@ def _smirnov(x: np.ndarray, y: np.ndarray, n1: np.ndarray, n2: np.ndarray) -> Re
 
 @kernel
 def _rank_sums(x: np.ndarray, y: np.ndarray, n1: np.ndarray, n2: np.ndarray) -> Result:
-    """The U of x, and the sum of t^3 - t over runs of t ties; U is NaN for constant data."""
+    """Return the U of x, and the sum of t^3 - t over runs of t ties; U is NaN for constant data."""
     u, ties = np.zeros(len(x)), np.zeros(len(x))
     for e in range(len(x)):
         runs = merge(x[e, : n1[e]], y[e, : n2[e]])

@@ -15,7 +15,7 @@ _LANES = 128
 
 @kernel
 def count_tables(runs: Runs, limit: int) -> float:
-    """The number of ways to spread x over the runs, or infinity if that passes ``limit``."""
+    """Return the number of ways to spread x over the runs, or infinity if that passes ``limit``."""
     small = min(runs.first[-1], runs.pooled[-1] - runs.first[-1])
     ways = np.zeros(small + 1)
     ways[0] = 1.0
@@ -79,7 +79,7 @@ def _label_next(low: np.ndarray, high: np.ndarray, wanted: np.ndarray, left: int
 
 @kernel
 def sampled_pvalue(runs: Runs, weights: np.ndarray, kind: int, bound: float, cap: int, seed: np.uint64) -> float:
-    """The sequential p-value of Besag and Clifford (1991), from at most ``cap`` permutations."""
+    """Return the sequential p-value of Besag and Clifford (1991), from at most ``cap`` permutations."""
     pooled, n, n1 = runs.pooled, runs.pooled[-1], runs.first[-1]
     low, high = _seed_lanes(seed)
     wanted, totals = np.empty(_LANES, np.float32), np.empty(_LANES)
@@ -102,7 +102,7 @@ def sampled_pvalue(runs: Runs, weights: np.ndarray, kind: int, bound: float, cap
 
 @kernel
 def smirnov_pvalue(runs: Runs, gap: int) -> float:
-    """The chance that a gap of this size occurs at the end of a run, summed directly so that small p stay accurate."""
+    """Return the chance that a gap of this size occurs at the end of a run, accurately even when it is tiny."""
     n, n1 = runs.pooled[-1], runs.first[-1]
     small = min(n1, n - n1)
     mass = np.zeros(small + 1)

@@ -68,7 +68,7 @@ def _crossing(statistic: float, weights: np.ndarray, links: np.ndarray) -> tuple
 
 @kernel
 def limit_pvalue(statistic: float, pooled: np.ndarray) -> float:
-    """The chance of ``statistic`` or more when the runs of ties end at the ranks ``pooled``."""
+    """Return the chance of ``statistic`` or more when the runs of ties end at the ranks ``pooled``."""
     if statistic <= 1e-12:
         return 1.0
     n = float(pooled[-1])

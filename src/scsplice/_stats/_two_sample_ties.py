@@ -38,13 +38,13 @@ def merge(x: np.ndarray, y: np.ndarray) -> Runs:
 
 @kernel
 def run_size(pooled: np.ndarray, run: int) -> int:
-    """The number of values in a run."""
+    """Return the number of values in a run."""
     return pooled[run] - (pooled[run - 1] if run else 0)
 
 
 @kernel
 def gap_weights(runs: Runs, kind: int) -> np.ndarray:
-    """The weight of each run in Anderson-Darling (squared), DTS (absolute) or the standardised mean difference."""
+    """Weigh each run for Anderson-Darling (squared), DTS (absolute) or the standardised mean difference."""
     n, n1 = float(runs.pooled[-1]), float(runs.first[-1])
     weights = np.zeros(len(runs.values))
     mean = squares = 0.0
@@ -65,13 +65,13 @@ def gap_weights(runs: Runs, kind: int) -> np.ndarray:
 
 @kernel
 def gap_term(gap: float, kind: int) -> float:
-    """What a gap, which is n1 n2 times the difference of the distribution functions, adds before weighting."""
+    """Return what a gap, n1 n2 times the difference of the distribution functions, adds before weighting."""
     return gap * gap if kind == SQUARED else abs(gap) if kind == ABSOLUTE else gap
 
 
 @kernel
 def gap_sum(pooled: np.ndarray, first: np.ndarray, weights: np.ndarray, kind: int) -> float:
-    """The statistic of one labelling."""
+    """Return the statistic of one labelling."""
     total = 0.0
     for j in range(len(pooled)):
         total += weights[j] * gap_term(float(pooled[-1] * first[j] - first[-1] * pooled[j]), kind)
@@ -80,13 +80,13 @@ def gap_sum(pooled: np.ndarray, first: np.ndarray, weights: np.ndarray, kind: in
 
 @kernel
 def log_choose(n: int, k: int) -> float:
-    """The logarithm of a binomial coefficient."""
+    """Return the logarithm of a binomial coefficient."""
     return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)
 
 
 @kernel
 def log_chance(pooled: np.ndarray, first: np.ndarray) -> float:
-    """The log probability that random labels put just these numbers of x in each run."""
+    """Return the log probability that random labels put just these numbers of x in each run."""
     total = -log_choose(pooled[-1], first[-1])
     for j in range(len(pooled)):
         size, taken = run_size(pooled, j), run_size(first, j)
