@@ -36,7 +36,7 @@ def overlap_test(members: sparse.csr_matrix, hit: np.ndarray, strata: np.ndarray
     pvals = np.ones(len(observed))
     for row in np.flatnonzero(observed):
         summed = np.ones(1)
-        for stratum in np.flatnonzero(marked[row] * drawn):
+        for stratum in np.flatnonzero(marked[row] * drawn).tolist():
             summed = np.convolve(summed, mass(stratum, marked[row, stratum]))
         pvals[row] = summed[observed[row] :].sum()
     return expected, np.clip(pvals, np.finfo(np.float64).tiny, 1.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from ._rows import header_key
 from ._table import read_table
 from ._text import StrPath, existing_file, read_lines
 
-GeneSets = StrPath | Mapping[str, Iterable[str]] | pd.DataFrame
+GeneSets: TypeAlias = StrPath | Mapping[str, Iterable[str]] | pd.DataFrame
 
 _SET_COLUMNS = ("gene_set", "set", "term", "gs_name", "pathway", "source")
 _GENE_COLUMNS = ("gene", "gene_id", "gene_name", "gene_symbol", "symbol", "target")
