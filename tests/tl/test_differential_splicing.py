@@ -101,3 +101,10 @@ def test_volcano_colours_and_names_the_hits(mdata):
     np.testing.assert_allclose(ax.collections[2].get_offsets(), [[table["delta_psi"][0], -np.log10(table["pval"][0])]])
     assert [text.get_text() for text in ax.texts] == ["e0"]
     assert ax.get_title() == "a/b vs ctrl"
+
+
+def test_welch_warns_of_a_constant_side(mdata):
+    mdata["psi"].X[90:, 2] = 0
+    with pytest.warns(UserWarning, match="For 1 events.*constant on one side"):
+        table = run(mdata, method="t").set_index("event")
+    assert np.isnan(table.loc["e2", "ci_low"])

@@ -8,6 +8,7 @@ from scipy import stats
 
 from .._data._comparisons import Comparison
 from .._data._psi import Psi
+from .._logging import warn
 from .._parallel import run_blocks
 from .._stats._modality import outlier_flags
 from .._stats._two_sample import two_sample_test
@@ -38,7 +39,13 @@ def value_test(
     test = partial(_test_block, method=method, min_cells=min_cells, n_permutations=n_permutations)
     blocks = psi.blocks(max(_BLOCK_ENTRIES, 128 * len(psi.cells)))
     parts = run_blocks(test, map(sides, blocks), n_jobs=n_jobs, desc=f"Testing {comparison.group}", total=len(blocks))
-    return pd.concat(parts, ignore_index=True)
+    table = pd.concat(parts, ignore_index=True)
+    if method == "t" and (doubtful := (table["pval"].notna() & table["ci_low"].isna()).sum()):
+        warn(
+            f"For {doubtful:,} events (those without an interval) PSI is constant on one side, and Welch's p-value "
+            "is too small. Use method='permutation', or the default."
+        )
+    return table
 
 
 def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -60,6 +67,8 @@ def _test_block(
         margin = stats.t.isf(0.025, error**2 / (error1**2 / (n1 - 1) + error2**2 / (n2 - 1))) * np.sqrt(error)
     enough = np.minimum(n1, n2) >= max(min_cells, 2)
     delta = mean1 - mean2
+    # A side whose cells all agree shows no error at all, which makes Welch's interval and test far too sure.
+    margin[np.minimum(error1, error2) < 1e-15] = np.nan
     columns = {
         "psi_group": mean1,
         "psi_reference": mean2,
