@@ -13,7 +13,7 @@ from ._data._genes import with_gene_ids
 from ._data._relocate import chromosomes, is_psi, place_introns, place_psi
 from ._data._report import store_report
 from ._data._unite_counts import all_cells, stack_junctions, unite_parts, unite_shared
-from ._data._unite_events import describing, psi_params, unite_events, unite_psi
+from ._data._unite_events import common_options, describing, psi_params, unite_events, unite_psi
 from ._data._unite_sources import common_annotation, stack_tables, unite_sources
 from ._genome._annotation import Annotation
 from ._genome._chroms import describe_renaming, match_chroms
@@ -192,7 +192,7 @@ def _unite_psi(name: str, parts: list[AnnData], counts: Mapping[str, AnnData]) -
     if method == "junction" and recountable and all(has_junctions(part.var) for part in parts):
         scratch = new_mudata({key: counts[key] for key in ("junction", "exon") if key in counts})
         set_events(scratch, event_table(unite_events([describing(part.var) for part in parts])))
-        quantify_psi(scratch, min_reads=min_reads, keep_empty=True)
+        quantify_psi(scratch, min_reads=min_reads, keep_empty=True, **common_options(parts, name))
         adata = scratch["psi"]
     else:
         adata = unite_psi(parts, name, method=method, min_reads=min_reads)

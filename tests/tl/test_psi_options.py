@@ -172,3 +172,11 @@ def test_psi_equals_marvels(reference, case, annotated, caplog):
             slots = [f"{form}{n}" for form in ("inclusion", "exclusion") for n in (1, 2) if event[f"{form}{n}_end"]]
             assert kind != "RI"
             assert {(event["chrom"], event[f"{s}_start"], event[f"{s}_end"]) for s in slots} - counted
+
+
+def test_joining_recounts_with_the_stored_options(round_trip):
+    parts = [ss.tl.quantify_psi(skipped_exon(c), **MARVEL, posterior=True, copy=True) for c in (CELLS[:3], CELLS[3:])]
+    whole = ss.tl.quantify_psi(skipped_exon(), **MARVEL, posterior=True, copy=True)["psi"]
+    joined = ss.concat([round_trip(parts[0]), parts[1]])["psi"]
+    np.testing.assert_array_equal(joined.X, whole.X)
+    np.testing.assert_array_equal(joined.layers["posterior"], whole.layers["posterior"])

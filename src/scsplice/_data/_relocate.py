@@ -74,8 +74,10 @@ def _swap_forms(adata: AnnData, swapped: np.ndarray) -> None:
             (inclusion + change).tocsc(),
             (exclusion - change).tocsc(),
         )
-    if "mean_psi" in adata.var:
-        adata.var["mean_psi"] = abs(swapped - adata.var["mean_psi"])
+    if "posterior" in adata.layers:
+        adata.layers["posterior"] = abs(swapped.astype(np.float32) - adata.layers["posterior"])
+    for column in adata.var.columns.intersection(["mean_psi", "prior_mean"]):
+        adata.var[column] = abs(swapped - adata.var[column])
     if stale := result_keys(adata):
         warn(
             f"{swapped.sum():,} MXE events lie on the minus strand, so their PSI is now that of the other exon. "
