@@ -103,6 +103,6 @@ def _name_genes(ax: Axes, table: pd.DataFrame, delta: str, n: int) -> None:
             box = Bbox.from_bounds(x - width / 2, y + rise - _FONT / 2, width, _FONT)
             if not box.count_overlaps(taken):
                 taken.append(box)
-                style = {"ha": "center", "va": "center", "fontsize": _FONT, "color": INK, "in_layout": False}
-                ax.annotate(name, point, (0, rise), textcoords="offset points", **style)
+                text = ax.annotate(name, point, (0, rise), textcoords="offset points", ha="center", va="center")
+                text.set(fontsize=_FONT, color=INK, in_layout=False)
                 break

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from .._stats._relation import NOT_TESTED, RELATIONS, relate
 from ._changed_events import changed_events, delta_column
 from ._gene_tests import check_direction, load_tests, rows_of_group, scanpy_tests, supplied_tests
 
-Tests = pd.DataFrame | str | PathLike[str]
+Tests: TypeAlias = pd.DataFrame | str | PathLike[str]
 
 
 def splicing_vs_expression(
@@ -50,7 +50,7 @@ def splicing_vs_expression(
         DataFrame or a table's path. For several groups, give it a column ``group`` or pass ``{group: table}``. By
         default scanpy's Wilcoxon test runs on log-normalised ``mdata["rna"].layers["counts"]`` of the compared cells.
     key
-        The name of the differential result.
+        The name of the differential result. For junctions, the default finds ``"differential_usage"``.
     max_qval, min_delta
         The bounds on q and on the absolute change in PSI or usage that make an event significant.
     max_gene_qval, min_log2fc
@@ -78,6 +78,8 @@ def splicing_vs_expression(
     check_number("min_log2fc", min_log2fc, 0)
     mdata = writable(mdata, copy=copy)
     adata = modality(mdata, mod)
+    if key == "differential" and key not in adata.uns and "differential_usage" in adata.uns:
+        key = "differential_usage"
     table = changed_events(adata, key, key_added, max_qval=max_qval, min_delta=min_delta)
     genes, transcripts = known_genes(mdata)
     ids = _event_genes(adata, table)
