@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._jit import kernel
+from ._columns import by_columns
 
 
 class Masks(NamedTuple):
@@ -26,7 +27,7 @@ def form_reads(counts: Any, sources: Any, paired: np.ndarray, masks: Masks) -> t
     count for its two inclusion and its two exclusion junctions. ``paired`` is events x 2, and tells whether each form
     has a second junction. The matrices that come back are CSC.
     """
-    counts, sources = sparse.csc_matrix(counts), sparse.csc_matrix(sources)
+    counts, sources = by_columns(counts), sparse.csc_matrix(sources)
     n_cells, n_events = counts.shape[0], len(paired)
     entries = np.concatenate([[0], np.cumsum(np.diff(counts.indptr)[sources.indices])])[sources.indptr[::2]]
     room = np.minimum(np.diff(entries).reshape(n_events, 2), n_cells).sum(axis=0) + 1
