@@ -23,14 +23,14 @@ def _scatter(
     for top in range(0, len(at), _ROWS):
         for edge in range(_COLUMNS, len(free) + _COLUMNS, _COLUMNS):
             for row in range(top, min(top + _ROWS, len(at))):
-                k, stop = np.uint64(at[row]), np.uint64(row_ends[row + 1])
-                while k < stop and columns[k] < edge:
-                    column = np.uint32(columns[k])
-                    place = np.uint64(free[column])
-                    rows[place], moved[place] = row, data[k]
-                    free[column] += 1
-                    k += np.uint64(1)
-                at[row] = k
+                entry, stop = np.uint64(at[row]), np.uint64(row_ends[row + 1])
+                while entry < stop and columns[entry] < edge:
+                    target = np.uint32(columns[entry])
+                    place = np.uint64(free[target])
+                    rows[place], moved[place] = row, data[entry]
+                    free[target] += 1
+                    entry += np.uint64(1)
+                at[row] = entry
 
 
 def by_columns(matrix: Any) -> sparse.csc_matrix:

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 from mudata import MuData
 
 from .._checks import check_number
 from .._data._lookup import select_groups
 from .._stats._relation import RELATIONS
 from ..get import result
-from ._axes import Size, axes_or_figure, figure_of, panels, text_width, tidy
-from ._colors import INK, MISSING
+from ._axes import Size, axes_or_figure, figure_of, panels, tidy
+from ._colors import MISSING
 
 _COLORS = dict(zip(RELATIONS, ("#0072b2", "#d55e00", "#009e73", "#8e5ea2", MISSING), strict=True))
 _FONT = 8
@@ -94,15 +93,4 @@ def splicing_vs_expression(
 def _name_genes(ax: Axes, table: pd.DataFrame, delta: str, n: int) -> None:
     drawn = table[np.isfinite(table["log2fc"]) & (table["relation"] != "not tested")]
     top = drawn.sort_values(delta, key=abs, ascending=False).drop_duplicates("gene_id").head(n)
-    taken: list[Bbox] = []
-    for _, row in top.iterrows():
-        name = str(row["gene_name"] if pd.notna(row.get("gene_name")) else row["gene_id"])
-        point, width = (row["log2fc"], row[delta]), text_width(name, _FONT)
-        x, y = ax.transData.transform(point) * 72 / ax.figure.dpi
-        for rise in (7, -8):
-            box = Bbox.from_bounds(x - width / 2, y + rise - _FONT / 2, width, _FONT)
-            if not box.count_overlaps(taken):
-                taken.append(box)
-                text = ax.annotate(name, point, (0, rise), textcoords="offset points", ha="center", va="center")
-                text.set(fontsize=_FONT, color=INK, in_layout=False)
-                break
+    name_points(ax, top, "log2fc", delta)

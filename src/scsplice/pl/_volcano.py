@@ -6,18 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 from mudata import MuData
 
 from .._checks import check_number
 from .._data._comparisons import REST, significant
 from ..get import result
-from ._axes import Size, axes_or_figure, figure_of, panels, text_width, tidy
-from ._colors import INK, MUTED
+from ._axes import Size, axes_or_figure, figure_of, panels, tidy
+from ._colors import MUTED
+from ._point_names import name_points
 from ._points import point_style
 
 _UP, _DOWN, _NEITHER = "#c0392b", "#2471a3", "#c4c8cc"
-_FONT = 7
 
 
 def volcano(
@@ -81,7 +80,7 @@ def volcano(
         panel.set_xlabel("Change in PSI" if delta == "delta_psi" else "Change in usage")
     figure_of(axes[0]).draw_without_rendering()  # settles the layout, by which names are placed
     for panel, (_, rows) in zip(axes, parts, strict=True):
-        _name(panel, rows[rows["called"]].nsmallest(n_labels, "pval"))
+        name_points(panel, rows[rows["called"]].nsmallest(n_labels, "pval"), "x", "y")
     return axes_or_figure(axes)
 
 
@@ -90,35 +89,12 @@ def _draw(ax: Axes, rows: pd.DataFrame) -> None:
     up, down = rows["called"] & (rows["x"] >= 0), rows["called"] & (rows["x"] < 0)
     for chosen, color, word in ((down, _DOWN, "lower"), (~rows["called"], _NEITHER, "other"), (up, _UP, "higher")):
         label = f"{chosen.sum():,} {word}"
-        ax.scatter(
-            rows["x"][chosen],
-            rows["y"][chosen],
-            color=color,
-            label=label,
-            **style | {"zorder": 2 + (color != _NEITHER)},
-        )
+        points = ax.scatter(rows["x"][chosen], rows["y"][chosen], color=color, label=label, **style)
+        points.set_zorder(2 + (color != _NEITHER))
+    ax.locator_params(axis="x", nbins=5)
     ax.axvline(0, color=MUTED, linewidth=0.6, zorder=1)
     reach = 1.15 * max(np.max(rows["x"].abs().to_numpy(), initial=0), 0.01)
     top = max(np.max(rows["y"].to_numpy(), initial=0), 2)
     ax.set(xlim=(-reach, reach), ylim=(-0.02 * top, 1.2 * top))
     ax.legend(loc="upper center", ncols=3, frameon=False, fontsize=8, handletextpad=0, columnspacing=1, borderpad=0)
     tidy(ax, "left", "bottom")
-
-
-def _name(ax: Axes, rows: pd.DataFrame) -> None:
-    names = rows["event"].astype(object)
-    for column in ("gene_id", "gene_name"):
-        if column in rows:
-            names = rows[column].astype(object).where(rows[column].notna(), names)
-    taken: list[Bbox] = []
-    for name, x, y in zip(names, rows["x"], rows["y"], strict=True):
-        point = ax.transData.transform((x, y)) * 72 / ax.figure.dpi
-        width = text_width(str(name), _FONT)
-        inward = -width - 4 if x > 0 else 4
-        for dx, dy in ((inward, -_FONT / 2), (-width / 2, 4), (-width / 2, -_FONT - 4)):
-            box = Bbox.from_bounds(point[0] + dx, point[1] + dy, width, _FONT + 1)
-            if not box.count_overlaps(taken):
-                taken.append(box)
-                offset = {"xytext": (dx, dy), "textcoords": "offset points"}
-                ax.annotate(str(name), (x, y), va="bottom", fontsize=_FONT, color=INK, **offset).set_in_layout(False)
-                break
