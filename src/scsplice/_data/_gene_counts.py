@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._genome._intervals import codes
 from .._logging import examples, info
-from ._container import modality
+from ._container import get_annotation, modality
 from ._counts import get_counts
 from ._genes import feature_genes, known_genes
 from ._lookup import cell_rows
@@ -22,9 +22,9 @@ class GeneCounts:
 
     mdata: MuData
     rows: np.ndarray
-    #: Features x genes. A gene may have several features, such as transcripts.
-    membership: sparse.csr_matrix
-    #: The gene of each junction, or -1.
+    #: Features x genes. A gene may have several features, such as transcripts. None if each has just one.
+    membership: sparse.csr_matrix | None
+    #: Each junction's column in what :meth:`read` returns, or -1.
     gene: np.ndarray
 
     def read(self, layer: str = "counts") -> sparse.csr_matrix:
@@ -34,7 +34,7 @@ class GeneCounts:
             found = np.flatnonzero(self.rows >= 0)
             shape = (len(self.rows), values.shape[0])
             values = sparse.csr_matrix((np.ones(len(found), np.int32), (found, self.rows[found])), shape) @ values
-        return values @ self.membership
+        return values if self.membership is None else values @ self.membership
 
     def totals(self) -> np.ndarray:
         """Sum the counts of each cell over all features, also those without junctions."""
@@ -59,9 +59,12 @@ def gene_counts(mdata: MuData) -> GeneCounts:
             f"({examples(rna.var_names)}). Put the annotation's ids in mdata['rna'].var['gene_id']."
         )
     column, gene = (pd.Index(shared).get_indexer(values) for values in (owner, wanted))
-    features = np.flatnonzero(column >= 0)
-    ones = np.ones(len(features), np.int32)
-    membership = sparse.csr_matrix((ones, (features, column[features])), (rna.n_vars, len(shared)))
+    features, membership = np.flatnonzero(column >= 0), None
+    if len(features) > len(shared):
+        ones = np.ones(len(features), np.int32)
+        membership = sparse.csr_matrix((ones, (features, column[features])), (rna.n_vars, len(shared)))
+    else:
+        gene = np.append(features[np.argsort(column[features])], -1)[gene]
     if (rows < 0).any() or (gene < 0).any():
         info(f"{(rows < 0).sum():,} cells and {(gene < 0).sum():,} junctions have no gene counts and are left out.")
     return GeneCounts(mdata, rows, membership, gene)
@@ -71,8 +74,10 @@ def junction_genes(mdata: MuData) -> pd.DataFrame:
     """List ``event``, ``gene_id`` and ``gene_name`` of each junction as categories, for a table to repeat cheaply."""
     var = modality(mdata, "junction").var
     ids: Any = var["gene_id"].astype(object) if "gene_id" in var else np.full(len(var), None)
-    genes = known_genes(mdata)[0]
-    names = np.append(genes["gene_name"].to_numpy(object), [None])[codes(ids, genes["gene_id"])]
+    names: Any = var.get("gene_name", np.full(len(var), None))
+    if (annotation := get_annotation(mdata)) is not None:
+        genes = annotation.genes
+        names = np.append(genes["gene_name"].to_numpy(object), [None])[codes(ids, genes["gene_id"])]
     columns = {"event": var.index, "gene_id": ids, "gene_name": names}
     frame = {}
     for name, values in columns.items():

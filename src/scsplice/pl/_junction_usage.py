@@ -31,6 +31,7 @@ def junction_usage(
     *,
     key: str = "junction_usage",
     groups: str | Iterable[str] | None = None,
+    min_reads: float = 3,
     max_junctions: int = 20,
     max_transcripts: int = 6,
     palette: Palette = None,
@@ -49,6 +50,8 @@ def junction_usage(
         The ``key_added`` of that run.
     groups
         The groups to show. The default is all.
+    min_reads
+        The counts that a junction needs over those groups.
     max_junctions, max_transcripts
         The most to draw. Those with the most counts are chosen.
     palette
@@ -67,6 +70,7 @@ def junction_usage(
     >>> ss.tl.junction_usage(mdata, "cell_type")
     >>> ss.pl.junction_usage(mdata, "Cxcl12")
     """
+    check_number("min_reads", min_reads, 1)
     check_number("max_junctions", max_junctions, 1, integer=True)
     check_number("max_transcripts", max_transcripts, 1, integer=True)
     junction = modality(mdata, "junction")
@@ -79,9 +83,11 @@ def junction_usage(
     table = table[(table["gene_id"] == region.gene_id) & table["group"].isin(names)]
     table = table.astype({"event": str, "group": str})
     counts = table[table["event"].isin(junction.var_names)].groupby("event")["counts"].sum()
-    if not counts.any():
-        raise ValueError(f"No junction of {gene!r} has counts and gene counts in these groups. Choose another gene.")
-    shown = junction.var.loc[counts[counts > 0].nlargest(max_junctions).index]
+    if not (counts >= min_reads).any():
+        raise ValueError(
+            f"No junction of {gene!r} has a usage and {min_reads:g} counts in these groups. Lower min_reads."
+        )
+    shown = junction.var.loc[counts[counts >= min_reads].nlargest(max_junctions).index]
     shown = shown.sort_values(["end", "start"] if region.strand == "-" else ["start", "end"])
     shown = shown.iloc[::-1] if region.strand == "-" else shown
     usage = table.pivot(index="event", columns="group", values="usage").loc[shown.index, names]

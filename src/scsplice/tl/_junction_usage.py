@@ -10,7 +10,7 @@ from .._data._gene_counts import gene_counts, junction_genes
 from .._data._lookup import get_groups
 from .._data._results import check_key, store_result
 from .._logging import info, warn
-from .._stats._usage import group_detections, group_sums, share
+from .._stats._usage import group_totals, share
 
 # More junctions than this share with more counts than their gene point to counts of different kinds.
 _MANY_CAPPED = 0.05
@@ -63,7 +63,7 @@ def junction_usage(
         raise ValueError(f"No cell with a label in groupby={groupby!r} is in mdata['rna']. Check the cells' names.")
     kept = np.flatnonzero(expression.gene >= 0)
     (counts, seen), (totals, expressed) = (
-        [summary(matrix, labels, n)[:, columns].ravel() for summary in (group_sums, group_detections)]
+        [values[:, columns].ravel() for values in group_totals(matrix, labels, n)]
         for matrix, columns in ((get_counts(junction, "junction"), kept), (expression.read(), expression.gene[kept]))
     )
     if (capped := np.sum(counts > totals)) > _MANY_CAPPED * np.count_nonzero(counts):

@@ -36,7 +36,10 @@ def site_test(
     table["pval"] = np.minimum(table["pval"] * table["pval"].groupby(level=0).transform("count"), 1)
     table = table.sort_values("pval", kind="stable")
     alone = (rivals.reshape(2, n) == 0).all(axis=0) & (reads[:n] > 0)
-    return _complete(table[~table.index.duplicated()], np.where(alone, "no shared splice site", "too few reads"))
+    reasons = np.select(
+        [alone, reads[:n] < max(min_reads, 1)], ["no shared splice site", "too few reads"], "too few reads of rivals"
+    )
+    return _complete(table[~table.index.duplicated()], reasons)
 
 
 def gene_test(

@@ -4,24 +4,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._data._comparisons import Comparison
 from .._data._gene_counts import GeneCounts
 from .._logging import examples
-from .._stats._usage import compare_sample_means, group_detections, group_sums, permutation_pvals, share
+from .._stats._usage import Counts, compare_sample_means, group_totals, permutation_pvals, share
 
 _TARGET_SUM = 1e4
 
 
 def log_expression(expression: GeneCounts, genes: Any, layer: str | None) -> Any:
     """Get log2(normalised + 1) of the junctions' genes, from a layer or else as counts per 10,000."""
-    values = (genes if layer is None else expression.read(layer)).astype(np.float64)
+    values = genes if layer is None else expression.read(layer)
     if layer is None:
-        values.data *= np.repeat(_TARGET_SUM / np.maximum(expression.totals(), 1), np.diff(values.indptr))
-    elif not (values.data >= 0).all():
+        data = np.repeat((_TARGET_SUM / np.maximum(expression.totals(), 1)).astype(np.float32), np.diff(values.indptr))
+        np.multiply(data, values.data, out=data, dtype=np.float32)
+    elif not ((data := values.data.astype(np.float32)) >= 0).all():
         raise ValueError(f"layer={layer!r} has negative or missing values. Name one that is normalised, not scaled.")
-    values.data = np.log2(values.data + 1)
-    return values
+    data += 1
+    return sparse.csr_matrix((np.log2(data, out=data), values.indices, values.indptr), values.shape)
 
 
 def permutation_test(
@@ -40,22 +42,21 @@ def permutation_test(
     """Shuffle cells between the two groups, for the junctions that pass the filters."""
     labels = np.where(comparison.in_group, 0, np.where(comparison.in_reference, 1, -1))
     n = np.array([[comparison.in_group.sum()], [comparison.in_reference.sum()]])
-    usage = share(group_sums(counts, labels, 2), group_sums(genes, labels, 2)[:, gene])
-    expressing = group_detections(logged, labels, 2)[:, gene]
-    level = group_sums(logged, labels, 2).sum(axis=0)[gene] / max(n.sum(), 1)
+    (part, seen), (whole, _), (logs, expressing) = (group_totals(m, labels, 2) for m in (counts, genes, logged))
+    usage, expressing = share(part, whole[:, gene]), expressing[:, gene]
+    level = logs.sum(axis=0)[gene] / max(n.sum(), 1)
     failures = {
         "no gene counts": gene < 0,
         "too few cells": (expressing < min_cells).any(axis=0),
         "gene too low": (share(expressing, n) <= min_gene_fraction).any(axis=0) | (level <= min_expression),
-        "junction too rare": (share(group_detections(counts, labels, 2), n) <= min_junction_fraction).all(axis=0),
+        "junction too rare": (share(seen, n) <= min_junction_fraction).all(axis=0),
         "no gene counts in a group": np.isnan(usage).any(axis=0),
     }
     pvals, rows = np.full(len(gene), np.nan), np.flatnonzero(labels >= 0)
     if len(tested := np.flatnonzero(~np.any(list(failures.values()), axis=0))):
-        used, column = np.unique(gene[tested], return_inverse=True)
-        pvals[tested] = permutation_pvals(
-            counts[rows][:, tested], genes[rows][:, used], column, comparison.in_group[rows], **options
-        )
+        data = Counts(counts, genes, rows, tested, gene[tested])
+        largest = max(sums.sum(axis=0).max() for sums in (part, whole))
+        pvals[tested] = permutation_pvals(data, comparison.in_group[rows], largest=largest, **options)
     return _table(usage[0], usage[1], pvals, expressing, failures)
 
 
@@ -80,8 +81,8 @@ def sample_means_test(
     codes = np.where(comparison.in_group | comparison.in_reference, samples.codes, -1)
     labels, n = pd.Index(np.r_[ours, theirs]).get_indexer(codes), len(ours) + len(theirs)
     in_group, sizes = np.arange(n) < len(ours), np.bincount(labels[labels >= 0], minlength=n)[:, None]
-    sums, expressing = group_sums(counts, labels, n), group_detections(genes, labels, n)
-    usage = share(sums, group_sums(genes, labels, n)[:, gene])
+    (sums, _), (totals, expressing) = (group_totals(matrix, labels, n) for matrix in (counts, genes))
+    usage = share(sums, totals[:, gene])
 
     def per_side(values: np.ndarray) -> np.ndarray:
         return np.array([values[in_group].sum(axis=0), values[~in_group].sum(axis=0)])
@@ -89,7 +90,7 @@ def sample_means_test(
     expressed = (expressing / sizes >= min_gene_fraction) & (expressing >= min_cells)
     failures = {
         "no gene counts": gene < 0,
-        "too few samples": (per_side(expressed) < min_samples).any(axis=0)[gene],
+        "too few samples": (per_side(expressed)[:, gene] < min_samples).any(axis=0),
         "junction too rare": (per_side(sums > 0) < min_samples).all(axis=0),
     }
     return _table(*compare_sample_means(usage, in_group), per_side(expressing)[:, gene], failures)
