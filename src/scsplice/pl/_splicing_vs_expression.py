@@ -14,6 +14,7 @@ from .._stats._relation import RELATIONS
 from ..get import result
 from ._axes import Size, axes_or_figure, figure_of, panels, tidy
 from ._colors import MISSING
+from ._point_names import name_points
 
 _COLORS = dict(zip(RELATIONS, ("#0072b2", "#d55e00", "#009e73", "#8e5ea2", MISSING), strict=True))
 _FONT = 8
