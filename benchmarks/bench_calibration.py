@@ -42,18 +42,20 @@ def real_cases(reference):
         form: pd.read_csv(folder / f"{form}.tsv.gz", sep="\t", index_col=0).T for form in ("inclusion", "exclusion")
     }
     chen = ss.io.from_event_tables(**tables, inclusion_length=2)
-    return [("Linker", linker, 150), ("Gastrulation", embryo, 150), ("Chen", chen, 3)]
+    return [("Linker", linker, 100), ("Gastrulation", embryo, 100), ("Chen", chen, 100)]
 
 
 def shuffled(reference):
     rng, rows = np.random.default_rng(0), []
     for name, mdata, repeats in real_cases(reference):
         psi = Psi(mdata, "psi")
-        arrays, n = (psi.sparse_layer("inclusion"), psi.sparse_layer("exclusion"), *psi.lengths()), len(psi.cells)
+        layers, (n, n_events) = (psi.sparse_layer("inclusion"), psi.sparse_layer("exclusion")), psi.adata.shape
         for label, share, pooled in (("halves", 0.5, False), ("15% : 85%", 0.15, False), ("3 + 3 samples", 0.5, True)):
             pvals = []
             for _ in range(repeats):
-                order = rng.permutation(n)
+                # Events of the same cells are correlated, so many shuffles say more than many events.
+                order, events = rng.permutation(n), rng.permutation(n_events)[:500]
+                arrays = (*(layer[:, events] for layer in layers), *psi.lengths(events))
                 group, samples = order < share * n, pd.Categorical(order * 6 // n) if pooled else None
                 options = {"samples": samples, "covariates": None, "min_cells": 5, "min_samples": 2, "n_jobs": 1}
                 pvals.extend(count_test_arrays(*arrays, group, ~group, **options)["pval"])
@@ -171,6 +173,7 @@ def speed():
 
 
 def main():
+    ss.settings.verbosity = 0
     if "--speed" in sys.argv:
         return speed()
     cells()

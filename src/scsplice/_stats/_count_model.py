@@ -80,17 +80,23 @@ def _f_test(table: pd.DataFrame, scale: pd.Series, df: pd.Series) -> pd.DataFram
 def fit_cells(data: Observations, design: Design) -> Fit:
     """Test with cells as units. Events do not affect each other, so they can be given in blocks.
 
-    The p-value is the larger of two: one trusts the variance function, and one takes the variance from the cells that
-    the tested columns rest on (a sandwich estimate with Satterthwaite's degrees of freedom).
+    The p-value is the largest of three. One trusts the variance function. One takes the variance from the cells that
+    the tested columns rest on (a sandwich estimate). One takes it from the reduced fit, as a permutation test would.
     """
     table, coef = fit(data, design)
-    pooled = (table["pearson"] / table["df_pearson"].clip(lower=0.5)).clip(lower=1.0)
+    pooled = (table["pearson"] / table["df_pearson"].clip(lower=0.5)).clip(lower=table["weighted_scale"].clip(1))
     # Shallow cells that hardly show the rarer form cannot reveal their own, larger dispersion.
     doubt = _MINORITY_CELLS / (_MINORITY_CELLS + table["minority"])
     model = _f_test(table, pooled * (1 + doubt * (table["depth_ratio"] - 1).clip(lower=0)), table["df_residual"])
     df = table["df_sandwich"].clip(1, table["df_residual"].clip(lower=1))
     robust = _f_test(table, table["sandwich"].clip(lower=1e-12), df)
-    return Fit(model.mask(robust["pval"] > model["pval"], robust, axis=0), coef)
+    table = model.mask(robust["pval"] > model["pval"], robust, axis=0)
+    # A rare form in a few cells of one side is fitted away by the full design, and shows only under the reduced one.
+    chi2 = np.minimum(table["deviance"], table["score"]) / table["null_scale"].clip(lower=1e-12)
+    pval = stats.chi2.sf(chi2, table["df_test"])
+    table["statistic"] = table["statistic"].mask(pval > table["pval"], chi2 / table["df_test"])
+    table["pval"] = np.maximum(table["pval"], pval)
+    return Fit(table, coef)
 
 
 def _correlation(logit_variance: float, mean: np.ndarray) -> np.ndarray:

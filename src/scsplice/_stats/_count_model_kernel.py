@@ -27,6 +27,9 @@ FIELDS = (
     "weight_on",
     "difference_variance",
     "coef_variance",
+    "weighted_scale",
+    "null_scale",
+    "score",
 )
 # Keeps coefficients finite when a side is at 0 or 1, and is far too small to move any other fit.
 _RIDGE = 1e-8
@@ -147,6 +150,16 @@ def _margins(x: np.ndarray, total: np.ndarray, beta: np.ndarray, upper: np.ndarr
 
 
 @kernel
+def _weighted_scale(y: np.ndarray, w: np.ndarray, row: np.ndarray, mu: np.ndarray) -> float:
+    """Compare squared residuals with their expectation, giving each unit the weight that it has in the fit."""
+    found, expected = 0.0, 1e-4
+    for i in range(len(y)):
+        found += (w[i] * (y[i] - mu[row[i]])) ** 2
+        expected += w[i] * mu[row[i]] * (1 - mu[row[i]])
+    return found / expected
+
+
+@kernel
 def _fit_event(
     y: np.ndarray, n: np.ndarray, row: np.ndarray, x: np.ndarray, n_reduced: int, rho: float, beta: np.ndarray,
     out: np.ndarray,
@@ -202,13 +215,15 @@ def _fit_event(
         rho = new if turn < 8 else (new + rho) / 2
 
     copies = max(squares / inverse, 1.0) if df > 0.5 else 1.0
-    sandwich = influence = spread = shallow = typical = seen = above = below = 0.0
+    sandwich = fourth = influence = spread = shallow = typical = seen = above = below = 0.0
     for i in range(len(y)):
         k = row[i]
         variance = mu[k] * (1 - mu[k])
         g, free = w[i] * tested[k], max(1 - w[i] * whole[k], 1e-3)
         influence += g
-        sandwich += g * w[i] * (y[i] - mu[k]) ** 2 / variance / free
+        term = g * w[i] * (y[i] - mu[k]) ** 2 / variance / free
+        sandwich += term
+        fourth += term * term
         spread += g * g / free
         above += g * (y[i] > 0)
         below += g * (y[i] < 1)
@@ -219,11 +234,22 @@ def _fit_event(
             typical += amplified
             seen += 1
     out[3], out[4], out[5], out[6] = df, pearson, rho, sampling / df if df > 0.5 else 1.0
-    out[7], out[8] = sandwich / influence, influence**2 / spread
+    # Satterthwaite's degrees of freedom, lowered where a few large residuals make up the sandwich.
+    out[7], out[8] = sandwich / influence, min(influence**2 / spread, 3 * sandwich**2 / fourth if fourth else np.inf)
     out[9] = shallow / influence * seen / typical if seen else 1.0
     out[10] = min(above, below) * influence / spread
-    _margins(x, total, beta, upper, out[11:])
+    _margins(x, total, beta, upper, out[11:17])
+    out[17] = _weighted_scale(y, w, row, mu) * len(y) / (len(y) - rank)
+
     out[0] = max(2 * (full - _newton(x, total, hits, live, np.zeros(n_reduced), mu, upper)), 0.0)
+    out[18] = _weighted_scale(y, w, row, mu) * len(y) / (len(y) - rank + df_test)
+    z[:] = 0.0
+    for k in range(m):
+        for a in range(p):
+            z[a] += x[k, a] * (hits[k] - total[k] * mu[k])
+        total[k] *= mu[k] * (1 - mu[k])
+    _factor(x, total, live, p, upper, np.bool_(False))
+    out[19] = _forward(upper, z, p)
 
 
 @kernel
