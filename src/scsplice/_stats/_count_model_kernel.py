@@ -150,6 +150,20 @@ def _margins(x: np.ndarray, total: np.ndarray, beta: np.ndarray, upper: np.ndarr
 
 
 @kernel
+def _weigh(
+    y: np.ndarray, n: np.ndarray, row: np.ndarray, rho: np.ndarray, w: np.ndarray, total: np.ndarray, hits: np.ndarray
+) -> float:
+    """Fill the weights of the units and their sums by design row, and return the weighted mean."""
+    total[:] = 0.0
+    hits[:] = 0.0
+    for i in range(len(y)):
+        w[i] = n[i] / (1 + max(n[i] - 1, 0.0) * rho[row[i]])
+        total[row[i]] += w[i]
+        hits[row[i]] += w[i] * y[i]
+    return hits.sum() / total.sum()
+
+
+@kernel
 def _weighted_scale(y: np.ndarray, w: np.ndarray, row: np.ndarray, mu: np.ndarray) -> float:
     """Compare squared residuals with their expectation, giving each unit the weight that it has in the fit."""
     found, expected = 0.0, 1e-4
@@ -179,13 +193,16 @@ def _fit_event(
 
     estimate = np.isnan(rho)
     rho = 0.2 if estimate else rho
+    local = np.full(m, rho)
+    if not estimate and n_reduced > 1:
+        # A given rho holds at the event's mean. For equal spread on the logit scale it is lower towards 0 and 1.
+        mean = _weigh(y, n, row, local, w, total, hits)
+        _newton(x, total, hits, live, np.zeros(n_reduced), mu, upper)
+        for k in range(m):
+            odds = rho * mu[k] * (1 - mu[k])
+            local[k] = odds / (odds + (1 - rho) * mean * (1 - mean))
     for turn in range(_MAX_ROUNDS):
-        total[:] = 0.0
-        hits[:] = 0.0
-        for i in range(len(y)):
-            w[i] = n[i] / (1 + max(n[i] - 1, 0.0) * rho)
-            total[row[i]] += w[i]
-            hits[row[i]] += w[i] * y[i]
+        _weigh(y, n, row, local, w, total, hits)
         full = _newton(x, total, hits, live, beta, mu, upper)
         # Leverage per unit of weight: of the whole design, and the part that the tested columns add.
         for k in range(m):
@@ -213,6 +230,7 @@ def _fit_event(
         if abs(new - rho) <= 1e-3 * rho or turn == _MAX_ROUNDS - 1:
             break
         rho = new if turn < 8 else (new + rho) / 2
+        local[:] = rho
 
     copies = max(squares / inverse, 1.0) if df > 0.5 else 1.0
     sandwich = fourth = influence = spread = shallow = typical = seen = above = below = 0.0
@@ -238,7 +256,11 @@ def _fit_event(
     out[7], out[8] = sandwich / influence, min(influence**2 / spread, 3 * sandwich**2 / fourth if fourth else np.inf)
     out[9] = shallow / influence * seen / typical if seen else 1.0
     out[10] = min(above, below) * influence / spread
-    _margins(x, total, beta, upper, out[11:17])
+    # PSI is averaged with the event's one rho, so that samples near 0 or 1 do not count for more.
+    local[:] = rho
+    share = np.zeros(m)
+    _weigh(y, n, row, local, np.zeros(len(y)), share, np.zeros(m))
+    _margins(x, share, beta, upper, out[11:17])
     out[17] = _weighted_scale(y, w, row, mu) * len(y) / (len(y) - rank)
 
     out[0] = max(2 * (full - _newton(x, total, hits, live, np.zeros(n_reduced), mu, upper)), 0.0)
