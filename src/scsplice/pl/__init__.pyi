@@ -5,5 +5,6 @@ from ._modality import modality as modality
 from ._nmd import nmd as nmd
 from ._psi import psi as psi
 from ._sashimi import sashimi as sashimi
+from ._splice_graph import splice_graph as splice_graph
 from ._splicing_vs_expression import splicing_vs_expression as splicing_vs_expression
 from ._volcano import volcano as volcano
