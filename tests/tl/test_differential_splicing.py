@@ -6,7 +6,7 @@ from scipy.special import expit
 
 import scsplice as ss
 
-VALUE_METHODS = ["ad", "dts", "ad_dts", "ks", "wilcoxon", "t", "permutation"]
+VALUE_METHODS = ["ad", "dts", "ad_dts", "ks", "wilcoxon", "t", "permutation", "pooled_permutation"]
 
 
 @pytest.fixture
@@ -108,3 +108,13 @@ def test_welch_warns_of_a_constant_side(mdata):
     with pytest.warns(UserWarning, match="For 1 events.*constant on one side"):
         table = run(mdata, method="t").set_index("event")
     assert np.isnan(table.loc["e2", "ci_low"])
+
+
+def test_pooled_permutation_has_one_null_and_warns_of_smoothing(mdata):
+    mdata["psi"].uns["psi"]["params"]["n_neighbors"] = 20
+    with pytest.warns(UserWarning, match="smoothed over similar cells"):
+        table = run(mdata, method="pooled_permutation", n_permutations=200).dropna(subset="pval")
+    slope, _ = np.polyfit(table["statistic"], table["delta_psi"], 1)
+    variance = ss.get.psi(mdata, table["event"]).var().mean()
+    assert np.corrcoef(table["statistic"], table["delta_psi"])[0, 1] == pytest.approx(1)
+    assert slope == pytest.approx(np.sqrt(variance * 2 / 90), rel=0.05)

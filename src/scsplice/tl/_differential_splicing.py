@@ -12,6 +12,7 @@ from .._data._comparisons import Comparison, Subset, comparisons
 from .._data._container import writable
 from .._data._psi import Psi
 from .._data._results import check_key
+from .._logging import warn
 from .._stats._two_sample import DEFAULT_PERMUTATIONS
 from ._differential_counts import count_test
 from ._differential_table import store_tests
@@ -27,10 +28,12 @@ def differential_splicing(
     subset: Subset = None,
     sample_key: str | None = None,
     covariates: str | Iterable[str] | None = None,
-    method: Literal["counts", "ad", "dts", "ad_dts", "ks", "wilcoxon", "t", "permutation"] = "counts",
+    method: Literal[
+        "counts", "ad", "dts", "ad_dts", "ks", "wilcoxon", "t", "permutation", "pooled_permutation"
+    ] = "counts",
     min_cells: int = 5,
     min_samples: int = 2,
-    n_permutations: int = DEFAULT_PERMUTATIONS,
+    n_permutations: int | None = None,
     random_state: int = 0,
     mod: str = "psi",
     key_added: str = "differential",
@@ -63,13 +66,14 @@ def differential_splicing(
         ``"counts"`` models each cell's or sample's inclusion and exclusion reads, with overdispersion. The others
         compare the PSI values of cells, and take no samples or covariates: ``"ad"`` (Anderson-Darling), ``"dts"``,
         ``"ad_dts"`` (either of the two, with MARVEL's outlier rule), ``"ks"`` (Kolmogorov-Smirnov), ``"wilcoxon"``,
-        ``"t"`` (Welch) and ``"permutation"`` (of the difference in means).
+        ``"t"`` (Welch), ``"permutation"`` (of the difference in means) and ``"pooled_permutation"`` (ELLIPSIS's one
+        normal null for all events, whose p-values are too small).
     min_cells
         Cells that each side needs: with a read for ``"counts"``, with a PSI for the other methods.
     min_samples
         Samples with reads that each side needs, given ``sample_key``.
     n_permutations
-        The most permutations per event, for the methods that draw them.
+        The most permutations per event, for the methods that draw them: by default 50,000, or 10 if they are pooled.
     random_state
         The seed of the permutations.
     mod
@@ -100,6 +104,8 @@ def differential_splicing(
     >>> hits = ss.get.result(mdata, "differential").query("qval < 0.05")
     """
     check_choice("method", method, ("counts", *VALUE_METHODS))
+    if n_permutations is None:
+        n_permutations = 10 if method == "pooled_permutation" else DEFAULT_PERMUTATIONS
     for name, value in (("min_cells", min_cells), ("min_samples", min_samples), ("n_permutations", n_permutations)):
         check_number(name, value, 1, integer=True)
     check_number("random_state", random_state, 0, integer=True)
@@ -120,6 +126,11 @@ def differential_splicing(
         raise ValueError(
             f"method={method!r} treats cells as independent and takes no sample_key or covariates. Use method='counts'."
         )
+    if method != "counts" and psi.adata.uns.get("psi", {}).get("params", {}).get("n_neighbors", 0):
+        warn(
+            f"PSI in mdata[{mod!r}] is smoothed over similar cells, which then share their noise, so method={method!r} "
+            "gives p-values that are too small. The default method reads each cell's own counts."
+        )
 
     def test(pair: Comparison) -> pd.DataFrame:
         if method == "counts":
@@ -139,7 +150,7 @@ def differential_splicing(
         return table.assign(event=pd.Categorical.from_codes(np.arange(len(table)), psi.events))
 
     params = {"method": method, "min_cells": min_cells, "min_samples": min_samples}
-    if method in {"dts", "ad_dts", "permutation"}:
+    if method in {"dts", "ad_dts", "permutation", "pooled_permutation"}:
         params |= {"n_permutations": n_permutations, "random_state": random_state}
     store_tests(psi.adata, key_added, design, [test(pair) for pair in design.comparisons], params)
     return mdata if copy else None

@@ -11,9 +11,10 @@ from .._data._psi import Psi
 from .._logging import warn
 from .._parallel import run_blocks
 from .._stats._modality import outlier_flags
+from .._stats._pooled_null import pooled_normal_test, shuffled_deltas, shuffled_labels
 from .._stats._two_sample import two_sample_test
 
-VALUE_METHODS = ("ad", "dts", "ad_dts", "ks", "wilcoxon", "t", "permutation")
+VALUE_METHODS = ("ad", "dts", "ad_dts", "ks", "wilcoxon", "t", "permutation", "pooled_permutation")
 _BLOCK_ENTRIES = 2**18  # small, because permutations are slow and each block is one core's work
 
 
@@ -40,12 +41,27 @@ def value_test(
     blocks = psi.blocks(max(_BLOCK_ENTRIES, 128 * len(psi.cells)))
     parts = run_blocks(test, map(sides, blocks), n_jobs=n_jobs, desc=f"Testing {comparison.group}", total=len(blocks))
     table = pd.concat(parts, ignore_index=True)
+    if method == "pooled_permutation":
+        _test_pooled(table, psi, comparison, n_permutations, random_state)
+    table["reason"] = table["reason"].mask(table["pval"].isna() & (table["reason"] == ""), "no variation")
     if method == "t" and (doubtful := (table["pval"].notna() & table["ci_low"].isna()).sum()):
         warn(
             f"For {doubtful:,} events (those without an interval) PSI is constant on one side, and Welch's p-value "
             "is too small. Use method='permutation', or the default."
         )
     return table
+
+
+def _test_pooled(table: pd.DataFrame, psi: Psi, comparison: Comparison, n_permutations: int, random_state: int) -> None:
+    """Fill in the tests, with one null for the testable events of each type."""
+    cells = comparison.in_group | comparison.in_reference
+    labels = shuffled_labels(comparison.in_group[cells], n_permutations, random_state)
+    shuffled = np.hstack([shuffled_deltas(psi.values(block)[cells], labels) for block in psi.blocks()])
+    types = pd.factorize(psi.var["type"])[0]
+    for code in np.unique(types):
+        rows = (types == code) & (table["reason"] == "").to_numpy()
+        delta = table["delta_psi"].to_numpy()[rows]
+        table.loc[rows, ["statistic", "pval"]] = np.column_stack(pooled_normal_test(delta, shuffled[:, rows]))
 
 
 def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -80,7 +96,7 @@ def _test_block(
 
     def run(name: str) -> np.ndarray:
         result = np.full((2, len(enough)), np.nan)
-        if enough.any():
+        if enough.any() and name != "pooled_permutation":  # which needs all blocks at once
             result[:, enough] = two_sample_test(x, y, name, n_permutations=n_permutations, seeds=seeds[enough])
         return result
 
@@ -92,5 +108,5 @@ def _test_block(
         columns |= {"pval": np.minimum(2 * np.fmin(ad, dts), 1), "pval_ad": ad, "pval_dts": dts, "outlier": outlier}
     else:
         columns["statistic"], columns["pval"] = run(method)
-    reason = np.select([~enough, np.isnan(columns["pval"])], ["too few cells", "no variation"], "")
+    reason = np.where(enough, "", "too few cells")
     return pd.DataFrame({**columns, "n_group": n1, "n_reference": n2, "reason": reason})
