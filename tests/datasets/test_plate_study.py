@@ -1,5 +1,6 @@
 from collections import Counter, defaultdict
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pysam
 import pytest
 
 import scsplice as ss
+from scsplice.datasets._short_reads import draw_fragments
 
 TINY = {"n_cells": 3, "n_genes": 16, "depth": 1500}
 STOPS = {"TAA", "TAG", "TGA"}
@@ -242,3 +244,38 @@ def test_bad_arguments_are_named(tmp_path, name, value):
     with pytest.raises(ValueError, match=name):
         ss.datasets.plate_study(tmp_path, **{name: value})
     assert not contents(tmp_path)
+
+
+def test_transcript_shares_follow_the_true_psi(study):
+    transcripts = study.transcripts
+    assert np.allclose(study.shares.T.groupby(transcripts.gene_id).sum(), 1)
+    included = transcripts[transcripts.form == "inclusion"]
+    assert np.array_equal(study.shares[included.index], study.psi[included.event])
+    for name, exons in read_gtf(study).query("feature == 'exon'").groupby("transcript_id"):
+        assert sorted(zip(exons.start, exons.end, strict=True)) == spans(transcripts.exons[name])
+    assert not transcripts.novel.any()
+    assert (study.events.novel == "").all()
+
+
+def test_novel_forms_leave_the_annotation_and_keep_their_reads(tmp_path):
+    whole = ss.datasets.plate_study(tmp_path / "whole", **TINY)
+    study = ss.datasets.plate_study(tmp_path / "novel", **TINY, novel=0.8)
+    assert study.bams[0].read_bytes() == whole.bams[0].read_bytes()
+    assert set(read_gtf(study).transcript_id.dropna()) == set(study.transcripts.query("not novel").index)
+    assert set(study.events.novel) == {"", "junction", "exon", "retained_intron"}
+    withheld = study.transcripts.query("novel").set_index("event").form
+    assert sorted(withheld.index) == sorted(study.events.query("novel != ''").index)
+    assert len(withheld) == 8
+    assert (withheld[study.events.query("novel == 'retained_intron'").index] == "inclusion").all()
+
+
+@pytest.mark.parametrize("minus", [False, True])
+@pytest.mark.parametrize("bias", [0, 2])
+def test_three_prime_bias_halves_coverage_as_stated(minus, bias):
+    transcriptome = SimpleNamespace(length=np.array([1099, 599]), minus=np.array([minus, minus]))
+    options = {"read_length": 100, "paired": False, "rng": np.random.default_rng(0), "three_prime_bias": bias}
+    fragments = draw_fragments(transcriptome, np.ones(2), 100_000, **options)
+    distance = fragments.start if minus else transcriptome.length[fragments.transcript] - fragments.end
+    near, far = np.bincount(distance[fragments.transcript == 0] // 500)
+    assert near / far == pytest.approx(2 ** (bias / 2), rel=0.04)
+    assert near == pytest.approx((fragments.transcript == 1).sum(), rel=0.04)

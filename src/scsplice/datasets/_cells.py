@@ -54,9 +54,30 @@ def simulate_cells(genome: Genome, n_cells: int, n_donors: int, rng: np.random.G
 def draw_molecules(genome: Genome, mean: np.ndarray, psi: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw the mRNAs of each cell and transcript, given the mean of each gene and the PSI of each event."""
     # Splitting a Poisson count between two isoforms gives two independent Poisson counts.
-    gene, event, inclusion = (genome.transcripts[name].to_numpy() for name in ("gene", "event", "inclusion"))
-    share = np.where(event < 0, 1, np.where(inclusion, psi[:, event], 1 - psi[:, event]))
-    return rng.poisson(mean[:, gene] * share)
+    return rng.poisson(mean[:, genome.transcripts["gene"].to_numpy()] * transcript_shares(genome, psi))
+
+
+def transcript_shares(genome: Genome, psi: np.ndarray) -> np.ndarray:
+    """Give each transcript's share of its gene, as cells x transcripts."""
+    event, inclusion = (genome.transcripts[name].to_numpy() for name in ("event", "inclusion"))
+    return np.where(event < 0, 1, np.where(inclusion, psi[:, event], 1 - psi[:, event]))
+
+
+def true_transcripts(genome: Genome, events: pd.Index, withheld: np.ndarray) -> pd.DataFrame:
+    """Say of each transcript where its exons are and which form of which event it is."""
+    transcripts = genome.transcripts
+    table = transcripts.join(genome.genes[["gene_id", "gene_name", "chrom", "strand"]], on="gene")
+    spans = genome.exons["start"].astype(str) + "-" + genome.exons["end"].astype(str)
+    return (
+        table[["transcript_id", "gene_id", "gene_name", "chrom", "strand"]]
+        .assign(
+            exons=spans.groupby(genome.exons["transcript"]).agg(",".join),
+            event=np.append(events, "")[transcripts["event"]],
+            form=np.select([transcripts["event"] < 0, transcripts["inclusion"]], ["", "inclusion"], "exclusion"),
+            novel=withheld,
+        )
+        .set_index("transcript_id")
+    )
 
 
 def true_events(genome: Genome, population: Population) -> pd.DataFrame:

@@ -20,7 +20,7 @@ def write_fasta(path: Path, genome: Genome) -> None:
     pysam.faidx(str(path))
 
 
-def write_gtf(path: Path, genome: Genome) -> None:
+def write_gtf(path: Path, genome: Genome, *, withheld: np.ndarray | None = None) -> None:
     """Write the gene models as GENCODE does: exons from 5' to 3', and a CDS that leaves out the stop codon."""
     exons = genome.exons[["start", "end"]].to_numpy()
     exon_rows = genome.exons.groupby("transcript").indices
@@ -31,6 +31,8 @@ def write_gtf(path: Path, genome: Genome) -> None:
             of_gene = f'gene_id "{gene.gene_id}"; gene_type "protein_coding"; gene_name "{gene.gene_name}";'
             lines: list[tuple[str, int, int, int | str, str]] = [("gene", gene.start, gene.end, ".", of_gene)]
             for row in transcript_rows.get(gene.Index, ()):
+                if withheld is not None and withheld[row]:
+                    continue
                 transcript, blocks = transcripts[row], exons[exon_rows[row]]
                 text = f'{of_gene} transcript_id "{transcript.transcript_id}";'
                 text += f' transcript_type "{transcript.transcript_type}";'

@@ -12,10 +12,11 @@ from .._checks import check_choice, check_number
 from .._logging import info
 from .._parallel import run_blocks
 from ._bam import BamWriter
-from ._cells import amplify, capture, simulate_cells, sum_by_gene, true_events
+from ._cells import amplify, capture, simulate_cells, sum_by_gene, transcript_shares, true_events, true_transcripts
 from ._folder import study_folder
 from ._genes import simulate_genome
 from ._genome_files import write_fasta, write_gtf
+from ._novel import withhold
 from ._short_reads import Transcriptome, align_fragments, draw_fragments
 
 
@@ -32,12 +33,14 @@ class PlateStudy:
     events: pd.DataFrame
     psi: pd.DataFrame
     molecules: pd.DataFrame
+    transcripts: pd.DataFrame
+    shares: pd.DataFrame
 
     def __repr__(self) -> str:
         return (
             f"PlateStudy of {len(self.obs)} cells and {len(self.events)} events in {self.folder}\n"
             "    files: bams, gtf, genome, cells\n"
-            "    truth: obs, events, psi, molecules"
+            "    truth: obs, events, psi, molecules, transcripts, shares"
         )
 
 
@@ -52,6 +55,8 @@ def plate_study(
     paired: bool = False,
     strandedness: Literal["unstranded", "forward", "reverse"] = "unstranded",
     capture_efficiency: float = 0.1,
+    novel: float = 0.0,
+    three_prime_bias: float = 0.0,
     random_state: int = 0,
     n_jobs: int | None = None,
 ) -> PlateStudy:
@@ -82,6 +87,12 @@ def plate_study(
         (``"reverse"``) or either (``"unstranded"``).
     capture_efficiency
         The mean share of a cell's mRNAs that is captured.
+    novel
+        The share of internal events (all but AFE and ALE) that have one form left out of the GTF. Its reads remain, as
+        novel junctions, exons and retained introns.
+    three_prime_bias
+        How many times coverage halves with every 1,000 bases from the 3' end, from 0 to 10. A transcript is about that
+        long.
     random_state
         The seed. The same arguments give the same files.
     n_jobs
@@ -98,11 +109,16 @@ def plate_study(
     ``events``
         ``type chrom start end strand gene_id gene_name`` as in ``mdata["psi"].var``; ``changes``; ``pattern`` (flat,
         rising, falling, transient or marker); ``marker_of``; ``direction`` (above or below); ``expressed_in`` (a cell
-        type, or all); ``inclusion_junctions`` and ``exclusion_junctions``.
+        type, or all); ``inclusion_junctions`` and ``exclusion_junctions``; ``novel`` (junction, exon,
+        retained_intron, or empty).
     ``psi``
         Cells x events: the true PSI.
     ``molecules``
         Cells x genes: the mRNAs that were captured.
+    ``transcripts``
+        ``gene_id gene_name chrom strand``; ``exons``; the ``event`` and which ``form`` of it this is; ``novel``.
+    ``shares``
+        Cells x transcripts: the true share of each transcript in its gene.
 
     Examples
     --------
@@ -114,6 +130,8 @@ def plate_study(
         check_number(name, value, 1, integer=True)
     check_number("read_length", read_length, 20, 300, integer=True)
     check_number("capture_efficiency", capture_efficiency, 0.001, 1)
+    check_number("novel", novel, 0, 1)
+    check_number("three_prime_bias", three_prime_bias, 0, 10)
     check_number("random_state", random_state, 0, integer=True)
     check_choice("paired", paired, (False, True))
     check_choice("strandedness", strandedness, ("unstranded", "forward", "reverse"))
@@ -121,6 +139,7 @@ def plate_study(
     # Separate streams keep the genes and the cells the same when only the sequencing changes.
     gene_rng, cell_rng, library_rng, *read_rngs = np.random.default_rng(random_state).spawn(3 + n_cells)
     genome = simulate_genome(n_genes, gene_rng)
+    unannotated, withheld = withhold(genome, novel, gene_rng)
     population = simulate_cells(genome, n_cells, n_donors, cell_rng)
     captured = capture(population.molecules, capture_efficiency, library_rng)
     abundance = amplify(captured, library_rng)
@@ -134,7 +153,13 @@ def plate_study(
         def sequence(cell: int) -> Path:
             rng, path = read_rngs[cell], scratch / bams[cell]
             fragments = draw_fragments(
-                transcriptome, abundance[cell], depths[cell], read_length=read_length, paired=paired, rng=rng
+                transcriptome,
+                abundance[cell],
+                depths[cell],
+                read_length=read_length,
+                paired=paired,
+                three_prime_bias=three_prime_bias,
+                rng=rng,
             )
             reads = align_fragments(
                 transcriptome, fragments, read_length=read_length, paired=paired, strandedness=strandedness, rng=rng
@@ -142,13 +167,14 @@ def plate_study(
             writer.write(path, reads, rng)
             return path
 
-        write_gtf(scratch / "genes.gtf", genome)
+        write_gtf(scratch / "genes.gtf", genome, withheld=withheld)
         write_fasta(scratch / "genome.fa", genome)
         population.obs.to_csv(scratch / "cells.tsv", sep="\t", lineterminator="\n")
         for path in run_blocks(sequence, range(n_cells), n_jobs=n_jobs, desc="Simulating reads"):
             pysam.index(str(path))
 
-    events = true_events(genome, population)
+    events = true_events(genome, population).assign(novel=unannotated)
+    transcripts = true_transcripts(genome, events.index, withheld)
     info(f"Simulated {n_cells:,} cells with {len(events):,} events, of which {events['changes'].sum():,} change.")
     return PlateStudy(
         folder=target,
@@ -160,4 +186,6 @@ def plate_study(
         events=events,
         psi=pd.DataFrame(population.psi, index=population.obs.index, columns=events.index),
         molecules=sum_by_gene(genome, captured, population.obs.index),
+        transcripts=transcripts,
+        shares=pd.DataFrame(transcript_shares(genome, population.psi), population.obs.index, transcripts.index),
     )

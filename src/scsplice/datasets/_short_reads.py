@@ -67,16 +67,26 @@ def draw_fragments(
     read_length: int,
     paired: bool,
     rng: np.random.Generator,
+    three_prime_bias: float = 0,
 ) -> Fragments:
-    """Draw ``n`` fragments evenly from all the cDNA, so that a longer transcript gives more. No cDNA gives none."""
+    """Draw ``n`` fragments from all the cDNA, so that a longer transcript gives more. No cDNA gives none.
+
+    Their density halves ``three_prime_bias`` times with every 1,000 bases from the 3' end.
+    """
+    rate = three_prime_bias * np.log(2) / 1000
     typical = max(_FRAGMENT_MEAN, read_length) if paired else read_length
-    weight = abundance * (transcriptome.length - typical + 1)
+    places = transcriptome.length - typical + 1
+    weight = abundance * (-np.expm1(-rate * places) if rate else places)
     counts = rng.multinomial(n, weight / weight.sum()) if weight.any() else 0
     transcript = np.repeat(np.arange(len(weight)), counts)
     length = transcriptome.length[transcript]
     size = rng.normal(typical, _FRAGMENT_SD, len(length)).round().astype(np.int64) if paired else read_length
     size = np.clip(size, read_length, length)
-    start = rng.integers(length - size + 1)
+    if rate:
+        distance = (-np.log1p(rng.random(len(length)) * np.expm1(-rate * (length - size + 1))) / rate).astype(np.int64)
+        start = np.where(transcriptome.minus[transcript], distance, length - size - distance)
+    else:
+        start = rng.integers(length - size + 1)
     return Fragments(transcript, start, start + size)
 
 
