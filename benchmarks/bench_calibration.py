@@ -154,6 +154,26 @@ def donors(n_events=10_000):
     print_table(["Donors", "Cells per donor", *OUTCOME_HEADER], rows)
 
 
+def unequal_lengths(n_events=2_000):
+    """Bimodal cells with lengths 2 and 1, and 2 reads a cell in the group against 30 in the reference."""
+    rng, rows = np.random.default_rng(4), []
+    for total in ("independent of PSI", "proportional to 1 + PSI"):
+        for n in (1_000, 3_000):
+            base, change = truth(rng, n_events)
+            group, means = np.arange(2 * n) < n, special.expit([base + change, base])
+            mean = np.repeat(means, n, axis=0)
+            psi = rng.beta(0.3 * mean, 0.3 * (1 - mean))
+            depth = (
+                np.where(group, 2, 30)[:, None] * rng.lognormal(0, 0.5, (2 * n, 1)) * rng.lognormal(0, 0.7, n_events)
+            )
+            reads = rng.poisson(depth * ((1 + psi) / 1.5 if "proportional" in total else 1))
+            inclusion = rng.binomial(reads, 2 * psi / (1 + psi))
+            for units, samples in (("cells", None), ("4 + 4 samples", pd.Categorical(np.arange(2 * n) * 4 // n))):
+                table = compare(inclusion, reads - inclusion, group, li=2, samples=samples)
+                rows.append([total, f"{n:,}", units, *outcome(table, change, means[0] - means[1])])
+    print_table(["Total reads", "Cells a side", "Units", *OUTCOME_HEADER], rows)
+
+
 def speed():
     rng, rows = np.random.default_rng(3), []
     plate = [sparse.csc_matrix(x.astype(np.float32)) for x in draw(rng, np.full((10_000, 500), 0.4), "amplified")]
@@ -161,8 +181,11 @@ def speed():
     numeric = pd.DataFrame({"depth": rng.normal(size=10_000)})
     for name, layers, options in (
         ("cells", plate, {}),
+        ("cells, lengths 2 and 1", plate, {"li": 2}),
         ("cells, numeric covariate", plate, {"covariates": numeric}),
+        ("cells, numeric covariate, lengths 2 and 1", plate, {"covariates": numeric, "li": 2}),
         ("20 paired samples", droplet, {"samples": pd.Categorical(rng.integers(20, size=100_000))}),
+        ("20 paired samples, lengths 2 and 1", droplet, {"samples": pd.Categorical(np.arange(100_000) % 20), "li": 2}),
     ):
         group = rng.random(layers[0].shape[0]) < 0.3
         seconds = cpu_seconds(lambda x=layers, g=group, o=options: compare(*x, g, **o), repeats=1)[1]
@@ -179,6 +202,8 @@ def main():
     cells()
     print()
     donors()
+    print()
+    unequal_lengths()
     print()
     shuffled(data_folder("SCSPLICE_REFERENCE"))
 

@@ -4,8 +4,8 @@ import statsmodels.api as sm
 from scipy import special, stats
 from statsmodels.stats.proportion import confint_proportions_2indep
 
-from scsplice._stats._count_model import Fit, fit, fit_cells, nested_design, two_group_effect
-from scsplice._stats._count_model_units import observe, pool
+from scsplice._stats._count_model import Fit, fit, fit_cells, fit_samples, nested_design, two_group_effect
+from scsplice._stats._count_model_units import observe, pool, rival_cells
 from scsplice._stats._dispersion import moderate
 
 
@@ -24,7 +24,7 @@ def test_fits_equal_statsmodels():
     data, full, reduced = case()
     table, coef = fit(data, nested_design(full, reduced))
     for event, ours in table.iterrows():
-        _, units, y, n = data.take(np.array([event]))
+        _, units, y, n = data.take(np.array([event]))[:4]
         weights = n / (1 + np.maximum(n - 1, 0) * ours["rho"])
         large, small = (sm.GLM(y, x[units], sm.families.Binomial(), var_weights=weights).fit() for x in (full, reduced))
         np.testing.assert_allclose(coef[event], large.params, atol=1e-4)
@@ -60,6 +60,40 @@ def test_several_columns_hold_their_level():
     inclusion, ones = rng.binomial(reads, rng.beta(0.4, 0.8, reads.shape)), np.ones(1500)
     data = observe(inclusion, reads - inclusion, ones, ones, np.arange(100))
     assert 0.02 < (fit_cells(data, nested_design(full, full[:, 3:])).table["pval"] < 0.05).mean() < 0.07
+
+
+@pytest.mark.parametrize(("li", "le"), [(2, 1), (1, 3), (20, 1)])
+@pytest.mark.parametrize("rho", [0.0, 0.3, 1.0])
+def test_thinning_equals_the_sum_over_all_outcomes(li, le, rho):
+    counts = np.array([[1, 0], [0, 1], [2, 0], [3, 2], [1, 7], [40, 0], [90, 25]])
+    cells = observe(counts[:, :1], counts[:, 1:], np.array([li]), np.array([le]), np.arange(7))
+    raw, thinned = rival_cells(cells, np.array([rho]))
+    np.testing.assert_allclose(raw.psi, counts[:, 0] / counts.sum(axis=1))
+    a, b = np.ogrid[:91, :91]
+    share = 1 / (1 + np.maximum(a + b - 1, 0) * rho)
+    for (k, j), psi, weight in zip(counts, thinned.psi, thinned.reads, strict=True):
+        chance = stats.binom.pmf(a, k, min(le / li, 1)) * stats.binom.pmf(b, j, min(li / le, 1))
+        expected = [(chance * share * form).sum() for form in (a, b)]
+        assert [psi * weight, (1 - psi) * weight] == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("follows_length", [False, True])
+@pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.parametrize("columns", [2, 4])
+def test_depth_is_no_effect_when_lengths_differ(follows_length, pooled, columns):
+    rng, unit, ones = np.random.default_rng(4), np.repeat(np.arange(12), 500), np.ones(150)
+    time = np.linspace(0, 1, 12) if columns > 2 else np.repeat([0.0, 1.0], 6)
+    psi = rng.beta(0.15, 0.15, (len(unit), 150))
+    reads = rng.poisson(30 ** time[unit, None] * ((1 + psi) / 1.5 if follows_length else ones))
+    inclusion = rng.binomial(reads, 2 * psi / (1 + psi))
+    data = observe(inclusion, reads - inclusion, 2 * ones, ones, unit)
+    full = np.vander(time, columns, increasing=True)
+    design = nested_design(full, full[:, :1])
+    result = fit_samples(pool(data, 12), design, n_jobs=1) if pooled else fit_cells(data, design)
+    assert (result.table["pval"] < 0.05).mean() <= 0.07
+    if columns == 2:
+        effect = two_group_effect(result)
+        assert ((effect["ci_low"] < 0) & (effect["ci_high"] > 0)).mean() >= 0.93
 
 
 def test_designs_must_be_nested_and_differ():

@@ -9,12 +9,18 @@ from .._jit import kernel
 
 
 class Observations(NamedTuple):
-    """The units (cells or samples) that have reads, event after event, laid out like a CSC matrix."""
+    """The units (cells or samples) that have reads, event after event, laid out like a CSC matrix.
+
+    Cells also have ``to_counts`` (events x 2), which turns ``psi * reads`` and ``(1 - psi) * reads`` back into counts.
+    Pooled units have ``rivals`` (entries x 2) instead: their PSI from raw and from thinned reads, see `rival_cells`.
+    """
 
     indptr: np.ndarray
     units: np.ndarray
     psi: np.ndarray
     reads: np.ndarray
+    to_counts: np.ndarray | None = None
+    rivals: np.ndarray | None = None
 
     @property
     def n_events(self) -> int:
@@ -39,20 +45,26 @@ class Observations(NamedTuple):
     def where(self, keep: np.ndarray) -> "Observations":
         """Keep some entries, and all events."""
         indptr = np.concatenate([[0], np.cumsum(self.per_event(keep), dtype=np.int64)])
-        return Observations(indptr, self.units[keep], self.psi[keep], self.reads[keep])
+        return self._select(indptr, keep, slice(None))
 
     def take(self, events: np.ndarray) -> "Observations":
         """Keep the events at these positions."""
         sizes = np.diff(self.indptr)[events]
         indptr = np.concatenate([[0], np.cumsum(sizes)])
         entries = np.arange(indptr[-1]) + np.repeat(self.indptr[events] - indptr[:-1], sizes)
-        return Observations(indptr, self.units[entries], self.psi[entries], self.reads[entries])
+        return self._select(indptr, entries, events)
+
+    def _select(self, indptr: np.ndarray, entries: np.ndarray, events: np.ndarray | slice) -> "Observations":
+        to_counts = None if self.to_counts is None else self.to_counts[events]
+        rivals = None if self.rivals is None else self.rivals[entries]
+        return Observations(indptr, self.units[entries], self.psi[entries], self.reads[entries], to_counts, rivals)
 
 
 def join(parts: list[Observations]) -> Observations:
     """Put blocks of events one after another."""
     indptr = np.cumsum(np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]))
-    return Observations(indptr, *(np.concatenate([part[field] for part in parts]) for field in (1, 2, 3)))
+    fields: list[Any] = [None if same[0] is None else np.concatenate(same) for same in zip(*parts, strict=True)]
+    return Observations(indptr, *fields[1:])
 
 
 def observe(inclusion: Any, exclusion: Any, li: np.ndarray, le: np.ndarray, unit_of_cell: np.ndarray) -> Observations:
@@ -61,7 +73,7 @@ def observe(inclusion: Any, exclusion: Any, li: np.ndarray, le: np.ndarray, unit
     both = sparse.csc_matrix(inclusion, dtype=np.complex128) + 1j * sparse.csc_matrix(exclusion, dtype=np.complex128)
     units = np.asarray(unit_of_cell, dtype=np.int64)[both.indices]
     counts = Observations(both.indptr.astype(np.int64), units, both.data.real, both.data.imag).where(units >= 0)
-    if not all(np.isfinite(form).all() and (form >= 0).all() for form in counts[2:]):
+    if not all(np.isfinite(form).all() and (form >= 0).all() for form in (counts.psi, counts.reads)):
         raise ValueError(
             "The inclusion or exclusion layer has negative or missing values. The count model needs read counts, "
             "with 0 where there are none."
@@ -72,23 +84,91 @@ def observe(inclusion: Any, exclusion: Any, li: np.ndarray, le: np.ndarray, unit
     found = counts._replace(psi=included / depth, reads=depth)
     # The number of binomial draws that would measure PSI as precisely as these reads do.
     mean = found.mean()
-    return found._replace(reads=depth / np.repeat((1 - mean) / li + mean / le, sizes))
+    per_draw = (1 - mean) / li + mean / le
+    to_counts = np.column_stack([li * per_draw, le * per_draw])
+    return found._replace(reads=depth / np.repeat(per_draw, sizes), to_counts=to_counts)
+
+
+def psi_of_fraction(fraction: Any, to_counts: np.ndarray) -> Any:
+    """Correct the share of inclusion reads for the lengths, given a row of ``to_counts`` for each."""
+    return fraction / (fraction + (1 - fraction) * to_counts[:, 0] / to_counts[:, 1])
+
+
+def rival_cells(cells: Observations, rho: np.ndarray) -> tuple[Observations, Observations]:
+    """Read the cells in two more ways, with ``reads`` as their final weights at each event's ``rho``.
+
+    If the forms differ in length, the mean PSI of variable cells drifts with their depth. The raw share of inclusion
+    reads does not if a cell's total is independent of its PSI. Reads thinned to equal lengths do not if each form
+    yields reads in proportion to its length. No weighting is right in both cases.
+    """
+    out = np.empty((4, len(cells.psi)))
+    _rival_cells(cells.indptr, cells.psi, cells.reads, cells.to_counts, rho, out)
+    return Observations(*cells[:2], out[0], out[1]), Observations(*cells[:2], out[2], out[3])
 
 
 def pool(cells: Observations, n_units: int) -> Observations:
     """Sum the cells of each unit, weighted so that a few deep cells do not stand for their whole sample."""
     size = int(np.minimum(np.diff(cells.indptr), n_units).sum())
-    out = Observations(np.zeros_like(cells.indptr), np.empty(size, np.int64), np.empty(size), np.empty(size))
-    _pool(*cells, n_units, *out)
-    return Observations(out.indptr, *(field[: out.indptr[-1]] for field in out[1:]))
+    indptr, units, rivals = np.zeros_like(cells.indptr), np.empty(size, np.int64), np.empty((size, 2))
+    psi, reads = np.empty(size), np.empty(size)
+    to_counts = np.ones((cells.n_events, 2)) if cells.to_counts is None else cells.to_counts
+    _pool(*cells[:4], to_counts, n_units, indptr, units, psi, reads, rivals)
+    end = indptr[-1]
+    return Observations(indptr, units[:end], psi[:end], reads[:end], rivals=rivals[:end])
+
+
+@kernel
+def _thinned_share(trials: float, keep: float, others: float, rho: float) -> float:
+    """Get the mean of 1 / (1 + rho * (others + X)) for a binomial X, interpolating between whole ``trials``."""
+    inverse = 1 / (1 + rho * (others + trials * keep))
+    spread = trials * keep * (1 - keep) * (rho * inverse) ** 2
+    if spread < 0.03:
+        return inverse * (1 + spread)
+    whole = np.floor(trials + 1e-9)
+    extra, chance, mean = max(trials - whole, 0.0) * keep, (1 - keep) ** whole, 0.0
+    for x in range(int(whole) + 1):
+        base = 1 + rho * (others + x)
+        mean += chance * (base + rho * (1 - extra)) / (base * (base + rho))
+        chance *= (whole - x) * keep / ((x + 1) * (1 - keep))
+        if chance < 1e-5 and x > trials * keep:
+            break
+    return mean
+
+
+@kernel
+def _rival_cell(y: float, n: float, li: float, le: float, rho: float) -> tuple[float, float, float, float]:
+    """Get a cell's share of inclusion reads and its weight: raw, and averaged over all ways to thin the longer form."""
+    included, excluded = y * n * li, (1 - y) * n * le
+    total = included + excluded
+    long, short, keep = (included, excluded, le / li) if li > le else (excluded, included, li / le)
+    # Each read that survives is weighted by the number of other reads that do.
+    of_long = long * keep * _thinned_share(max(long - 1, 0.0), keep, short, rho) if long > 0 else 0.0
+    of_short = short * _thinned_share(long, keep, max(short - 1, 0.0), rho) if short > 0 else 0.0
+    weight = of_long + of_short
+    return (
+        included / total,
+        total / (1 + max(total - 1, 0.0) * rho),
+        (of_long if li > le else of_short) / weight,
+        weight,
+    )
+
+
+@kernel
+def _rival_cells(
+    indptr: np.ndarray, y: np.ndarray, n: np.ndarray, to_counts: np.ndarray, rho: np.ndarray, out: np.ndarray
+) -> None:
+    for event in range(len(rho)):
+        li, le = to_counts[event, 0], to_counts[event, 1]
+        for i in range(indptr[event], indptr[event + 1]):
+            out[0, i], out[1, i], out[2, i], out[3, i] = _rival_cell(y[i], n[i], li, le, rho[event])
 
 
 @kernel
 def _pool(
-    indptr: np.ndarray, units: np.ndarray, y: np.ndarray, n: np.ndarray, n_units: int,
-    out_indptr: np.ndarray, out_units: np.ndarray, out_y: np.ndarray, out_n: np.ndarray,
+    indptr: np.ndarray, units: np.ndarray, y: np.ndarray, n: np.ndarray, to_counts: np.ndarray, n_units: int,
+    out_indptr: np.ndarray, out_units: np.ndarray, out_y: np.ndarray, out_n: np.ndarray, out_rivals: np.ndarray,
 ) -> None:  # fmt: skip
-    sums, filled = np.zeros((n_units, 6)), 0
+    sums, filled = np.zeros((n_units, 10)), 0
     for event in range(len(indptr) - 1):
         rho = 0.2
         for _ in range(20):
@@ -119,8 +199,19 @@ def _pool(
             if abs(new - rho) <= 1e-2 * rho:
                 break
             rho = new
+        li, le = to_counts[event, 0], to_counts[event, 1]
+        if li != le:
+            for i in range(indptr[event], indptr[event + 1]):
+                raw, raw_weight, thinned, thinned_weight = _rival_cell(y[i], n[i], li, le, rho)
+                u = units[i]
+                sums[u, 6] += raw_weight * raw / li
+                sums[u, 7] += raw_weight * (1 - raw) / le
+                sums[u, 8] += thinned_weight * thinned
+                sums[u, 9] += thinned_weight
         for u in range(n_units):
             if sums[u, 0] > 0:
                 out_units[filled], out_y[filled], out_n[filled] = u, sums[u, 2] / sums[u, 1], sums[u, 1]
+                out_rivals[filled, 0] = sums[u, 6] / (sums[u, 6] + sums[u, 7]) if li != le else out_y[filled]
+                out_rivals[filled, 1] = sums[u, 8] / sums[u, 9] if li != le else out_y[filled]
                 filled += 1
         out_indptr[event + 1] = filled
