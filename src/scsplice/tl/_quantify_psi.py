@@ -10,45 +10,63 @@ from .._checks import check_choice, check_number
 from .._data._container import set_modality, writable
 from .._data._events import set_events
 from .._data._psi import add_posterior
+from .._parallel import resolve_n_jobs
+from ._psi_graph import graph_psi
 from ._psi_junction import junction_psi
 from ._psi_outcome import Outcome, report_outcome
 
-#: Each method takes ``mdata``, ``min_reads``, ``keep_empty`` and its own options, whose defaults and checks it holds.
-_METHODS: dict[str, Callable[..., Outcome]] = {"junction": junction_psi}
+#: Each method takes ``mdata``, ``min_reads`` and its own options, whose defaults and checks it holds.
+_METHODS: dict[str, Callable[..., Outcome]] = {"junction": junction_psi, "graph": graph_psi}
 _COUNT_MODALITIES = ("rna", "junction", "exon", "tcc", "transcript")
 
 
 def quantify_psi(
     mdata: MuData,
     *,
-    method: Literal["junction"] = "junction",
+    method: Literal["junction", "graph"] = "junction",
     min_reads: float = 10,
     coverage: Literal["total", "junction"] | None = None,
     max_imbalance: float | None = None,
     imbalance_reads: float | None = None,
     intron_exclusion: Literal["own", "spanning"] | None = None,
     independent_introns: bool | None = None,
+    use_rep: str | None = None,
+    n_neighbors: int | None = None,
+    obsp: str | None = None,
+    groupby: str | None = None,
+    novel_min_reads: float | None = None,
+    novel_min_cells: int | None = None,
+    novel_introns: bool | None = None,
+    smoothing: float | None = None,
+    flow_weight: float | None = None,
+    adaptive_smoothing: bool | None = None,
+    correct_coverage: bool | None = None,
+    max_rounds: int | None = None,
     posterior: bool = False,
     prior_weight: float | None = None,
     keep_empty: bool = False,
     key_added: str = "psi",
+    n_jobs: int | None = None,
     copy: bool = False,
 ) -> MuData | None:
     """Compute the percent spliced in (PSI) of each event in each cell.
 
-    If the object has no events yet, they are found as by :func:`scsplice.pp.find_events` with its defaults.
+    For ``"junction"``, an object without events gets those that :func:`scsplice.pp.find_events` finds by default.
     The share of values present is reported, with a warning if it is below 1%. An option of another method is an error.
 
     Parameters
     ----------
     mdata
-        An object with a ``junction`` modality. Retained introns also need the ``exon`` modality.
+        An object with a ``junction`` modality. Retained introns and ``"graph"`` also need the ``exon`` modality.
     method
         ``"junction"`` compares the reads per junction of the two forms. For a retained intron, the inclusion reads are
         the fragments that run unspliced over its two borders, or its mean depth if that was given to
         :func:`scsplice.io.read_junction_table` as ``intron_coverage``.
+        ``"graph"`` estimates the PSI of every exon part and junction of each gene's splice graph, novel ones included,
+        from depth, conservation of flow and similar cells, after ELLIPSIS. It needs full-length reads.
     min_reads
-        Inclusion and exclusion reads, together, that a cell needs for a PSI value.
+        Inclusion and exclusion reads, together, that a cell needs for a PSI value. For ``"graph"``, the mean depth
+        that it needs over the best-covered tenth of the gene.
     coverage
         For ``"junction"``: where ``min_reads`` must be reached. ``"total"`` (the default) adds up both forms.
         ``"junction"`` asks it of every junction of one form, in SE, MXE, A5SS and A3SS events.
@@ -63,14 +81,40 @@ def quantify_psi(
     independent_introns
         For ``"junction"``: whether to leave out retained introns that hold a whole exon of an event, or share an end
         with a longer one. By default they stay.
+    use_rep
+        For ``"graph"``: the latent space in ``obsm`` in which to find similar cells. By default they are those of the
+        graph from :func:`scanpy.pp.neighbors`.
+    n_neighbors
+        The number of similar cells; 0 for no smoothing. By default 20 in ``use_rep`` (at most a third of the cells),
+        and all those of a graph.
+    obsp
+        Another matrix in ``obsp`` whose rows mark each cell's neighbours. It holds distances if its name ends in
+        ``distances``, and similarities otherwise.
+    groupby
+        A column of labels. A cell's neighbours are then of its own group, which keeps a rare group's PSI apart.
+    novel_min_reads, novel_min_cells
+        For ``"graph"``: an unannotated junction or retained intron needs this many reads in each of this many cells.
+        The defaults are those that :func:`scsplice.io.read_bam` used.
+    novel_introns
+        For ``"graph"``: whether to look for unannotated retained introns, as is the default.
+    smoothing, flow_weight
+        For ``"graph"``: the weights of similar cells (4) and of the conservation of flow (6), against 1 for the reads.
+    adaptive_smoothing
+        For ``"graph"``: whether a cell is smoothed less the deeper it covers a gene, as is the default.
+    correct_coverage
+        For ``"graph"``: whether to learn and correct uneven coverage along transcripts, as is the default.
+    max_rounds
+        For ``"graph"``: the rounds (200) after which a gene is reported as not converged.
     posterior
         Whether to add the posterior mean of PSI, under a Beta prior at the event's pooled PSI.
     prior_weight
         The number of reads that this prior is worth. By default it is estimated for each event.
     keep_empty
-        Whether to keep events that have no read in any cell, which are most of those in a whole annotation.
+        For ``"junction"``: whether to keep events that have no read in any cell, as most annotated ones do.
     key_added
         The name of the new modality.
+    n_jobs
+        Cores to use, for ``"graph"``. The default is ``settings.n_jobs``.
     copy
         Whether to return a changed copy instead of working in place.
 
@@ -82,17 +126,21 @@ def quantify_psi(
         PSI from 0 to 1; NaN with fewer than ``min_reads`` reads, or where an option masks it. It is a lazy Dask
         array if it would pass ``settings.max_dense_gb``.
     ``layers["inclusion"]``, ``layers["exclusion"]``
-        Each cell's reads for the two forms, never masked.
+        Each cell's reads for the two forms, never masked or smoothed.
     ``layers["posterior"]``, ``var["prior_mean"]``, ``var["prior_weight"]``
         With ``posterior=True``. The layer is never masked, and lazy if ``X`` is.
     ``var``
-        The columns of :func:`scsplice.get.events`.
+        The columns of :func:`scsplice.get.events`. With ``"graph"``, events are of type ``exon`` and ``junction``.
+    ``uns["graph_genes"]``, ``uns["graph_edges"]``
+        With ``"graph"``, for :func:`scsplice.get.result`: each gene's convergence or the ``reason`` that it was left
+        out, and the edges of the graphs.
 
     Examples
     --------
     >>> ss.tl.quantify_psi(mdata)
     >>> ss.tl.quantify_psi(mdata, min_reads=3, key_added="psi_shallow")
     >>> ss.tl.quantify_psi(mdata, coverage="junction", max_imbalance=10, posterior=True)
+    >>> ss.tl.quantify_psi(mdata, method="graph", use_rep="X_pca", n_neighbors=20)
     """
     check_choice("method", method, _METHODS)
     check_number("min_reads", min_reads, 0)
@@ -104,12 +152,27 @@ def quantify_psi(
         imbalance_reads=imbalance_reads,
         intron_exclusion=intron_exclusion,
         independent_introns=independent_introns,
+        use_rep=use_rep,
+        n_neighbors=n_neighbors,
+        obsp=obsp,
+        groupby=groupby,
+        novel_min_reads=novel_min_reads,
+        novel_min_cells=novel_min_cells,
+        novel_introns=novel_introns,
+        smoothing=smoothing,
+        flow_weight=flow_weight,
+        adaptive_smoothing=adaptive_smoothing,
+        correct_coverage=correct_coverage,
+        max_rounds=max_rounds,
     )
+    resolve_n_jobs(n_jobs)
+    shared = {"keep_empty": keep_empty, "n_jobs": n_jobs}
+    options |= {name: value for name, value in shared.items() if name in signature(_METHODS[method]).parameters}
     mdata = writable(mdata, copy=copy)
     if key_added in _COUNT_MODALITIES or (key_added in mdata.mod and "inclusion_length" not in mdata[key_added].var):
         raise ValueError(f"key_added={key_added!r} names a modality that is not for PSI. Choose another name.")
 
-    outcome = _METHODS[method](mdata, min_reads=min_reads, keep_empty=keep_empty, **options)
+    outcome = _METHODS[method](mdata, min_reads=min_reads, **options)
     if posterior:
         add_posterior(outcome.psi, prior_weight)
     set_modality(mdata, key_added, outcome.psi)

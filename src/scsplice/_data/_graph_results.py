@@ -1,0 +1,85 @@
+"""Laying out the graphs and PSI of many genes as events, edges and one matrix."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._genome._splice_graph import SPLICED, SpliceGraph
+from .._settings import settings
+from ._psi import BLOCK_ENTRIES
+
+_KINDS = np.array(["terminal", "adjacent", "spliced"], dtype=object)
+_GENE_COLUMNS = ["chrom", "strand", "gene_id", "gene_name"]
+
+
+class GeneValues(NamedTuple):
+    """The PSI of a gene's events in the cells ``rows``."""
+
+    rows: np.ndarray
+    psi: np.ndarray
+
+
+def graph_tables(graphs: Sequence[SpliceGraph], genes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Make the table of events, with each gene's parts before its junctions, and the table of edges."""
+    event_rows, edge_rows, n_events = [], [], 0
+    for gene, graph in enumerate(graphs):
+        starts, ends, kinds, n = np.r_[0, graph.starts, 0], np.r_[0, graph.ends, 0], graph.kinds, graph.n_parts
+        spliced, sides = kinds == SPLICED, [x[side] for side in (graph.left, graph.right) for x in (starts, ends)]
+        event = np.where(spliced, n_events + n + np.cumsum(spliced) - 1, -1)
+        edge_rows.append(np.broadcast_arrays(gene, *sides, kinds, graph.novel[n:], event))
+        event_rows.append(np.broadcast_arrays(gene, 0, graph.starts, graph.ends, graph.novel[:n]))
+        event_rows.append(
+            np.broadcast_arrays(gene, 1, sides[1][spliced] + 1, sides[2][spliced] - 1, graph.novel[n:][spliced])
+        )
+        n_events += n + spliced.sum()
+
+    row, is_junction, start, end, novel = np.hstack(event_rows)
+    events = (
+        genes[_GENE_COLUMNS]
+        .iloc[row]
+        .assign(type=np.where(is_junction, "junction", "exon"), start=start, end=end, novel=novel.astype(bool))
+    )
+    columns = (events[name].tolist() for name in ("type", "gene_id", "chrom", "start", "end", "strand"))
+    events.index = pd.Index([f"{t}:{g}:{c}:{a}-{b}:{s}" for t, g, c, a, b, s in zip(*columns, strict=True)], dtype=str)
+
+    row, *places, kind, novel, event = np.hstack(edge_rows)
+    edges = pd.DataFrame(
+        {
+            "gene_id": genes["gene_id"].to_numpy(object)[row],
+            **dict(zip(("left_start", "left_end", "right_start", "right_end"), places, strict=True)),
+            "kind": _KINDS[kind],
+            "novel": novel.astype(bool),
+            "event": np.append(events.index.to_numpy(object), "")[event],
+        }
+    )
+    return events, edges
+
+
+def _dense(genes: Sequence[GeneValues], n_cells: int) -> np.ndarray:
+    offsets = np.cumsum([0, *(gene.psi.shape[1] for gene in genes)])
+    values = np.full((n_cells, offsets[-1]), np.nan, dtype=np.float32)
+    for gene, start, stop in zip(genes, offsets, offsets[1:], strict=False):
+        values[gene.rows, start:stop] = gene.psi
+    return values
+
+
+def value_matrix(genes: Sequence[GeneValues], n_cells: int) -> Any:
+    """Put the genes side by side, with NaN in the other cells; as a lazy array if it passes ``max_dense_gb``."""
+    widths = np.array([gene.psi.shape[1] for gene in genes])
+    if n_cells * int(widths.sum()) * 4 <= settings.max_dense_gb * 1e9:
+        return _dense(genes, n_cells)
+
+    import dask
+    import dask.array as da
+
+    starts = np.flatnonzero(np.diff(np.cumsum(widths) * n_cells // BLOCK_ENTRIES, prepend=-1))
+    lazy = dask.delayed(_dense, pure=False)
+    blocks = [
+        da.from_delayed(
+            lazy(dask.delayed(genes[cut], traverse=False), n_cells), (n_cells, int(widths[cut].sum())), np.float32
+        )
+        for cut in map(slice, starts, [*starts[1:], len(genes)])
+    ]
+    return da.concatenate(blocks, axis=1)
