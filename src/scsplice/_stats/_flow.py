@@ -46,7 +46,7 @@ class FlowModel:
     """
 
     smoothing: float = 4.0
-    flow_weight: float = 6.0
+    flow_weight: float = 20.0
     adaptive_smoothing: bool = True
     correct_coverage: bool = True
     max_rounds: int = 200

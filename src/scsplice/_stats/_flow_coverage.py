@@ -18,6 +18,8 @@ _FLOOR = 0.05
 _MAX_GENES, _MAX_FEATURES = 200, 150
 #: The typical breach of flow that is left in a gene, as a share of its coverage.
 _NOISE = 0.05
+#: One over each parameter's prior SD. Slow decays are held tighter: within a gene they pass for other transcript ends.
+_PRIOR = np.append(np.tile(np.sqrt(_REACHES / 100).clip(1), 2), 5)
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ def fit_bias(problems: Iterable[tuple[SpliceGraph, np.ndarray]]) -> Bias:
         corrected = coverage / factor / np.exp(theta[-1] * spliced)
         breach = breaches @ (corrected * (totals / np.bincount(gene, corrected))[gene]) / _NOISE
         # A Cauchy loss keeps misannotated genes from steering the fit; the prior decides what few genes cannot.
-        return np.append(np.sign(breach) * np.sqrt(4 * np.log1p(breach**2 / 4)), theta)
+        return np.append(np.sign(breach) * np.sqrt(4 * np.log1p(breach**2 / 4)), theta * _PRIOR)
 
     theta = least_squares(residuals, np.zeros(2 * k + 1), max_nfev=40, ftol=1e-6).x
     return Bias(tuple(theta[:k].tolist()), tuple(theta[k:-1].tolist()), float(np.exp(theta[-1])))
