@@ -9,6 +9,7 @@ from scipy import sparse
 import scsplice as ss
 
 PUBLISHED = {
+    "flow_weight": 6,
     "adaptive_smoothing": False,
     "correct_coverage": False,
     "novel_introns": False,

@@ -74,7 +74,7 @@ def value_matrix(genes: Sequence[GeneValues], n_cells: int) -> Any:
     import dask
     import dask.array as da
 
-    starts = np.flatnonzero(np.diff(np.cumsum(widths) * n_cells // BLOCK_ENTRIES, prepend=-1))
+    starts = np.flatnonzero(np.diff(np.cumsum(widths) * n_cells // BLOCK_ENTRIES, prepend=-1)).tolist()
     lazy = dask.delayed(_dense, pure=False)
     blocks = [
         da.from_delayed(

@@ -76,7 +76,9 @@ def graph_psi(
     reasons = np.where(genes["whole"], _SHALLOW, _PARTIAL).astype(object)
     rows = np.flatnonzero(genes["whole"] & enough_reads(genes["depth"].to_numpy(), min_reads))
     prepare = partial(_prepare, rules, min_reads, order)
-    built = list(run_blocks(prepare, map(counts.gene, rows), n_jobs=n_jobs, desc="Building graphs", total=len(rows)))
+    built = list(
+        run_blocks(prepare, map(counts.gene, rows.tolist()), n_jobs=n_jobs, desc="Building graphs", total=len(rows))
+    )
     del counts
     reasons[rows] = [found if isinstance(found, str) else "" for found in built]
     problems, rows = [found for found in built if not isinstance(found, str)], np.flatnonzero(reasons == "")

@@ -98,7 +98,7 @@ def quantify_psi(
     novel_introns
         For ``"graph"``: whether to look for unannotated retained introns, as is the default.
     smoothing, flow_weight
-        For ``"graph"``: the weights of similar cells (4) and of the conservation of flow (6), against 1 for the reads.
+        For ``"graph"``: the weights of similar cells (4) and of the conservation of flow (20), against 1 for the reads.
     adaptive_smoothing
         For ``"graph"``: whether a cell is smoothed less the deeper it covers a gene, as is the default.
     correct_coverage
