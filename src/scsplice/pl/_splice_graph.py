@@ -1,6 +1,7 @@
 """A gene's splice graph with the PSI of each group."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,7 +95,7 @@ def splice_graph(
     tidy(ax)
     ax.set(xlim=(-0.01, 1.01), ylim=(baselines[-1] - _BENEATH, above + 2 * LINE))
     ax.set_yticks(baselines, labels, fontsize=FONTSIZE + 1)
-    style = {"rotation": 60, "rotation_mode": "anchor", "ha": "right", "va": "center", "color": MUTED}
+    style: dict[str, Any] = {"rotation": 60, "rotation_mode": "anchor", "ha": "right", "va": "center", "color": MUTED}
     ax.set_xticks((parts["left"] + parts["right"]) / 2, places, fontsize=FONTSIZE - 1, **style)
     ax.tick_params(axis="y", length=0, pad=8)
     ax.tick_params(axis="x", color=MUTED)
@@ -150,7 +151,11 @@ def _draw_parts(ax: Axes, parts: pd.DataFrame, mean: pd.Series, color: str, y: f
         value, width = mean.get(part.column, np.nan), part.right - part.left
         known = not np.isnan(value)
         fill = shade(color, 1 - np.clip(value, 0, 1)) if known else "white"
-        look = {"facecolor": fill, "edgecolor": INK if known else MISSING, "hatch": None if known else "////"}
+        look: dict[str, Any] = {
+            "facecolor": fill,
+            "edgecolor": INK if known else MISSING,
+            "hatch": None if known else "////",
+        }
         ax.add_patch(
             Rectangle((part.left, y - _HALF), width, 2 * _HALF, lw=0.6 * scale, zorder=2.5, gid="part", **look)
         )
@@ -158,7 +163,12 @@ def _draw_parts(ax: Axes, parts: pd.DataFrame, mean: pd.Series, color: str, y: f
             ax.add_patch(Rectangle((part.left, y - _HALF - 4.5), width, 3.5, color=HIGHLIGHT, lw=0, gid="novel part"))
         if known and part.alternative:
             ink = "white" if np.dot(to_rgb(fill), (0.3, 0.59, 0.11)) < 0.56 else INK
-            style = {"ha": "center", "va": "center_baseline", "fontsize": FONTSIZE * scale, "color": ink}
+            style: dict[str, Any] = {
+                "ha": "center",
+                "va": "center_baseline",
+                "fontsize": FONTSIZE * scale,
+                "color": ink,
+            }
             ax.text(part.left + width / 2, y, f"{value:.2f}", gid="part", **style)
 
 
