@@ -109,7 +109,7 @@ def _scale_weights(graph: SpliceGraph) -> np.ndarray:
 
 def _pulls(scale: np.ndarray, neighbors: np.ndarray, model: FlowModel) -> np.ndarray:
     """Give each cell's squared weight of similar cells, from few distinct values so that cells share inverses."""
-    pulls = float(model.smoothing) ** 2 * (neighbors >= 0).any(axis=1)
+    pulls = np.where((neighbors >= 0).any(axis=1), float(model.smoothing) ** 2, 0.0)
     if model.adaptive_smoothing:
         pulls *= 2 ** np.log2(np.median(scale) / scale).round().clip(-_MAX_DOUBLINGS, _MAX_DOUBLINGS)
     return pulls
