@@ -88,7 +88,7 @@ def sample_means_test(
         return np.array([values[in_group].sum(axis=0), values[~in_group].sum(axis=0)])
 
     expressed = (expressing / sizes >= min_gene_fraction) & (expressing >= min_cells)
-    failures = {
+    failures: dict[str, Any] = {
         "no gene counts": gene < 0,
         "too few samples": (per_side(expressed)[:, gene] < min_samples).any(axis=0),
         "junction too rare": (per_side(sums > 0) < min_samples).all(axis=0),
