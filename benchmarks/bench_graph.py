@@ -67,6 +67,7 @@ def score(mdata, truth):
 
 
 def main():
+    ss.settings.verbosity = 1
     workload, reference = data_folder("SCSPLICE_WORKLOADS") / "splice_graph", data_folder("SCSPLICE_REFERENCE")
     cases = {
         "sim": (reference / "ellipsis/input/sim", reference / "ellipsis/expected/sim/true_psi.tsv"),
@@ -75,13 +76,13 @@ def main():
     rows = []
     for name, (folder, truth) in cases.items():
         mdata = read(folder)
-        for label, options in (("defaults", {}), ("published", PUBLISHED)):
+        for label, options in (("published", PUBLISHED), ("defaults", {})):
             quantify(mdata, **options)
             rows.append((name, label, *score(mdata, pd.read_csv(truth, sep="\t"))))
     header = ["Data", "Parameters", "Error", "Cell-gene pairs", "Pieces that differ"]
     print_table([*header, "Precision / recall, q < 0.05", "q < 0.01"], rows)
 
-    counting, solving = cpu_seconds(lambda: read(workload), 1)[1], cpu_seconds(lambda: quantify(mdata), 2)[1]
+    counting, solving = cpu_seconds(lambda: read(workload), 0)[1], cpu_seconds(lambda: quantify(mdata), 1)[1]
     steps = [("Counts to PSI", solving, SOLVING), ("BAMs to PSI", counting + solving, COUNTING + SOLVING)]
     print()
     print_table(["Step", "CPU s", "ELLIPSIS", "Times as fast"], [(*step, step[2] / step[1]) for step in steps])

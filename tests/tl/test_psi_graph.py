@@ -127,6 +127,13 @@ def test_novel_introns_can_be_left_out(counted):
     assert "retained" not in set(quantify(counted, novel_introns=False)["psi"].var["gene_id"])
 
 
+def test_graph_psi_replaces_junction_psi(counted, solved):
+    mdata = ss.tl.quantify_psi(counted, copy=True)
+    ss.tl.quantify_psi(mdata, method="graph", n_neighbors=0)
+    assert mdata["psi"].var_names.equals(solved["psi"].var_names)
+    assert mdata.n_vars == solved.n_vars
+
+
 def test_cell_order_and_n_jobs_have_no_effect(counted):
     expected = quantify(counted, correct_coverage=True)["psi"]
     found = quantify(counted[[4, 6, 0, 2, 5, 1, 3]], correct_coverage=True, n_jobs=2)["psi"][expected.obs_names]
