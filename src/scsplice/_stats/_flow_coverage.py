@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import least_squares
-from scipy.sparse import block_diag
+from scipy.sparse import block_diag, csr_array
 
 from .._genome._splice_graph import SPLICED, TERMINAL, SpliceGraph
 from .._jit import kernel
@@ -133,7 +133,7 @@ def fit_bias(problems: Iterable[tuple[SpliceGraph, np.ndarray]]) -> Bias:
     if not genes:
         return Bias()
 
-    breaches = block_diag([_breaches(graph) for _, graph, _ in genes], format="csr")
+    breaches = block_diag([csr_array(_breaches(graph)) for _, graph, _ in genes], format="csr")
     five, three = np.concatenate([_decays(graph, _edge_usage(graph, pooled)) for _, graph, pooled in genes], axis=1)
     spliced = np.concatenate([feature_kinds(graph) == SPLICED for _, graph, _ in genes])
     coverage = np.concatenate([pooled for _, _, pooled in genes])
