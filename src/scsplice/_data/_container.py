@@ -94,8 +94,12 @@ def set_modality(mdata: MuData, name: str, adata: AnnData) -> None:
     if not isinstance(name, str) or not name or "/" in name or ":" in name:
         raise ValueError(f"{name!r} cannot name a modality. Use a non-empty string without '/' or ':'.")
     previous = mdata.mod.get(name)
-    mdata.mod[name] = adata
     try:
+        if previous is not None and len(mdata.mod) > 1 and not previous.var_names.equals(adata.var_names):
+            # mudata 0.3 cannot lose some features and gain others in one step.
+            del mdata.mod[name]
+            update(mdata)
+        mdata.mod[name] = adata
         update(mdata)
     except Exception:
         if previous is None:

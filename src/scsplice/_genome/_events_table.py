@@ -57,7 +57,7 @@ def event_table(events: pd.DataFrame) -> pd.DataFrame:
 def describe_events(events: pd.DataFrame) -> str:
     """Count events by type, for a message."""
     counts = events["type"].value_counts()
-    parts = [f"{counts[name]:,} {name}" for name in EVENT_TYPES if counts.get(name, 0)]
+    parts = [f"{counts[name]:,} {name}" for name in dict.fromkeys([*EVENT_TYPES, *counts.index]) if counts.get(name, 0)]
     return f"{len(events):,} events ({', '.join(parts)})"
 
 

@@ -1,9 +1,13 @@
 from ._from_event_tables import from_event_tables as from_event_tables
 from ._read_bam import read_bam as read_bam
 from ._read_junction_table import read_junction_table as read_junction_table
+from ._read_long_reads import read_long_reads as read_long_reads
 from ._read_marvel_events import read_marvel_events as read_marvel_events
 from ._read_psix_introns import read_psix_introns as read_psix_introns
 from ._read_regtools import read_regtools as read_regtools
 from ._read_rmats import read_rmats as read_rmats
 from ._read_star import read_star as read_star
 from ._read_starsolo import read_starsolo as read_starsolo
+from ._read_transcript_counts import read_transcript_counts as read_transcript_counts
+from ._write_gtf import write_gtf as write_gtf
+from ._write_intron_bed import write_intron_bed as write_intron_bed

@@ -1,9 +1,11 @@
 from ._embedding import embedding as embedding
 from ._enrichment import enrichment as enrichment
+from ._isoforms import isoforms as isoforms
 from ._junction_usage import junction_usage as junction_usage
 from ._modality import modality as modality
 from ._nmd import nmd as nmd
 from ._psi import psi as psi
+from ._read_classes import read_classes as read_classes
 from ._sashimi import sashimi as sashimi
 from ._splice_graph import splice_graph as splice_graph
 from ._splicing_vs_expression import splicing_vs_expression as splicing_vs_expression

@@ -3,9 +3,11 @@ from ._differential_splicing import differential_splicing as differential_splici
 from ._differential_usage import differential_usage as differential_usage
 from ._enrich import enrich as enrich
 from ._find_markers import find_markers as find_markers
+from ._isoform_switch import isoform_switch as isoform_switch
 from ._junction_usage import junction_usage as junction_usage
 from ._modality_change import modality_change as modality_change
 from ._predict_nmd import predict_nmd as predict_nmd
 from ._psix_score import psix_score as psix_score
 from ._quantify_psi import quantify_psi as quantify_psi
+from ._quantify_transcripts import quantify_transcripts as quantify_transcripts
 from ._splicing_vs_expression import splicing_vs_expression as splicing_vs_expression

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from inspect import signature
 from typing import Any, Literal
 
-from anndata import AnnData
 from mudata import MuData
 
 from .._checks import check_choice, check_number
-from .._data._container import set_modality, update, writable
+from .._data._container import set_modality, writable
 from .._data._events import set_events
 from .._data._psi import add_posterior
 from .._parallel import resolve_n_jobs
@@ -176,26 +175,11 @@ def quantify_psi(
     outcome = _METHODS[method](mdata, min_reads=min_reads, **options)
     if posterior:
         add_posterior(outcome.psi, prior_weight)
-    _replace(mdata, key_added, outcome.psi)
+    set_modality(mdata, key_added, outcome.psi)
     if outcome.new_events is not None:
         set_events(mdata, outcome.new_events)
     report_outcome(outcome, key_added, min_reads)
     return mdata if copy else None
-
-
-def _replace(mdata: MuData, key: str, psi: AnnData) -> None:
-    """Store the modality. mudata cannot lose some features and gain others in one step, so an old one goes first."""
-    previous = mdata.mod.get(key)
-    if previous is not None and not previous.var_names.equals(psi.var_names):
-        del mdata.mod[key]
-    try:
-        if previous is not None:
-            update(mdata)
-        set_modality(mdata, key, psi)
-    except Exception:
-        if previous is not None:
-            set_modality(mdata, key, previous)
-        raise
 
 
 def _own_options(method: str, **options: Any) -> dict[str, Any]:
