@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import scsplice as ss
 
-PUBLISHED = {"adaptive_smoothing": False, "correct_coverage": False}
+PUBLISHED = {"adaptive_smoothing": False, "correct_coverage": False, "flow_weight": 6}
 
 
 @pytest.fixture(scope="module", params=[0, 1.5], ids=["even", "three_prime_bias"])
