@@ -66,11 +66,12 @@ def shuffled(reference):
 def draw(rng, psi, depth, li=1):
     """Reads from captured molecules. Cells differ in depth by a log-normal factor."""
     mean, copies = DEPTHS[depth]
-    molecules = rng.poisson(mean * rng.lognormal(-0.125, 0.5, (len(psi), 1)), psi.shape)
+    size = rng.lognormal(-0.125, 0.5, (len(psi), 1))
+    molecules = rng.poisson(mean * size, psi.shape)
     included = rng.binomial(molecules, psi)
     forms = (included, molecules - included)
     if not copies:
-        return forms
+        return forms[0] + (rng.poisson((li - 1) * mean * size * psi) if li > 1 else 0), forms[1]
     return tuple(rng.poisson(rng.gamma(form, copies) * length) for form, length in zip(forms, (li, 1), strict=True))
 
 
@@ -126,15 +127,16 @@ def donors(n_events=10_000):
         ("3 + 3, 5 events a call", ("deep", "deep"), (30, 30)),
         ("4 pairs", ("droplet", "droplet"), (30, 30)),
         ("4 pairs", ("deep", "deep"), (30, 30)),
+        *(("3 + 3, lengths 2 and 1", (depth, depth), (30, 30)) for depth in ("shallow", "deep")),
     ):
-        paired, few = "pairs" in design, "events" in design
+        paired, few, li = "pairs" in design, "events" in design, 2 if "lengths" in design else 1
         n, k = n_events // 10 if few else n_events, 4 if paired else 3
         base, change = truth(rng, n)
         sd = 0.5 * rng.lognormal(0, 0.5 * ("varies" in design), n)
         shared = rng.normal(0, 1.0 * paired, (k, n))
         logits = [base + shift + shared + sd * rng.normal(size=(k, n)) for shift in (change, 0)]
         counts = [
-            draw(rng, np.repeat(special.expit(logit), size, axis=0), depth)
+            draw(rng, np.repeat(special.expit(logit), size, axis=0), depth, li)
             for logit, depth, size in zip(logits, depths, sizes, strict=True)
         ]
         unit = np.repeat(np.arange(2 * k), np.repeat(sizes, k))
@@ -144,7 +146,7 @@ def donors(n_events=10_000):
         )
         calls = np.array_split(np.arange(n), n // 5 if few else 1)
         table = pd.concat(
-            [compare(*(x[:, c] for x in layers), unit < k, samples=samples) for c in calls], ignore_index=True
+            [compare(*(x[:, c] for x in layers), unit < k, li=li, samples=samples) for c in calls], ignore_index=True
         )
         # The mean change over new donors; in a paired design, for the donors at hand.
         means = [special.expit(base + shift + shared[:, None] + sd * nodes[:, None]).mean(0) for shift in (change, 0)]
@@ -154,7 +156,7 @@ def donors(n_events=10_000):
     print_table(["Donors", "Cells per donor", *OUTCOME_HEADER], rows)
 
 
-def unequal_lengths(n_events=2_000):
+def unequal_lengths(n_events=1_000):
     """Bimodal cells with lengths 2 and 1, and 2 reads a cell in the group against 30 in the reference."""
     rng, rows = np.random.default_rng(4), []
     for total in ("independent of PSI", "proportional to 1 + PSI"):
