@@ -11,7 +11,7 @@ import numpy as np
 from .._jit import kernel
 from .._parallel import slices
 
-MATCH, SKIP = 0, 3  # CIGAR operations
+MATCH, INSERTION, DELETION, SKIP, CLIP = range(5)  # CIGAR operations
 _RECORDS_AT_ONCE = 50_000
 _BLOCK_BYTES = 0xFF00
 _BLOCK_HEADER = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0"
@@ -166,8 +166,9 @@ def _measure(cigar: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np
     length, span = np.zeros_like(first), np.zeros_like(first)
     for i in range(len(first)):
         for k in range(first[i], last[i]):
-            span[i] += cigar[k] >> 4
-            if cigar[k] & 15 == MATCH:
+            if cigar[k] & 15 not in (INSERTION, CLIP):
+                span[i] += cigar[k] >> 4
+            if cigar[k] & 15 not in (DELETION, SKIP):
                 length[i] += cigar[k] >> 4
     return length, span
 
@@ -205,12 +206,14 @@ def _fill(
 
         source, n = base_starts[i], 0
         for k in range(first[i], last[i]):
-            step = cigar[k] >> 4
-            if cigar[k] & 15 == MATCH:
-                for base in bases[source : source + step]:
+            step, extra = cigar[k] >> 4, cigar[k] & 15 in (INSERTION, CLIP)
+            if cigar[k] & 15 not in (DELETION, SKIP):
+                # Inserted and clipped bases come from an arbitrary place in the genome.
+                origin = (quality_starts[i] + n) % (len(bases) - step) if extra else source
+                for base in bases[origin : origin + step]:
                     out[at + (n >> 1)] |= base << 4 * (1 - (n & 1))
                     n += 1
-            source += step
+            source += 0 if extra else step
         at = _put(out, at + (n + 1) // 2, qualities[quality_starts[i] : quality_starts[i] + n])
         _put(out, at, tags[tag_borders[i] : tag_borders[i + 1]])
 

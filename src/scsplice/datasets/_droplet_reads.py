@@ -30,6 +30,19 @@ def draw_barcodes(sizes: np.ndarray, rng: np.random.Generator) -> list[np.ndarra
     return [np.sort(sample, axis=1) for sample in samples]
 
 
+def draw_umis(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Give each of ``n`` molecules a random UMI."""
+    return _spell(rng.integers(4**_UMI_LENGTH, size=n), _UMI_LENGTH)
+
+
+def draw_copies(n: int, reads_per_umi: float, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """Give the molecule of each read, and the number of leading reads that have a barcode."""
+    # The first read of each molecule, its PCR copies, and then reads whose barcode could not be corrected.
+    copies = rng.geometric(1 / reads_per_umi, n)
+    lost = rng.poisson(copies * _NO_BARCODE / (1 - _NO_BARCODE))
+    return np.concatenate([np.repeat(np.arange(n), times) for times in (1, copies - 1, lost)]), copies.sum()
+
+
 def sequence_droplets(
     transcriptome: Transcriptome,
     captured: np.ndarray,
@@ -44,14 +57,10 @@ def sequence_droplets(
     counts = np.vstack([captured, ambient])
     droplet, transcript = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), counts.shape[1])
     n = len(droplet)
-    umis = _spell(rng.integers(4**_UMI_LENGTH, size=n), _UMI_LENGTH)
-
-    # The first read of each molecule, its PCR copies, and then reads whose barcode could not be corrected.
-    copies = rng.geometric(1 / reads_per_umi, n)
-    lost = rng.poisson(copies * _NO_BARCODE / (1 - _NO_BARCODE))
-    molecule = np.concatenate([np.repeat(np.arange(n), times) for times in (1, copies - 1, lost)])
+    umis = draw_umis(n, rng)
+    molecule, n_barcoded = draw_copies(n, reads_per_umi, rng)
     tags = {"CB": barcodes.ravel()[droplet[molecule]], "UB": umis[molecule]}
-    tags["CB"][copies.sum() :] = b""
+    tags["CB"][n_barcoded:] = b""
 
     # cDNA is amplified both before and after it is cut, so only some copies start at the same base.
     transcript = transcript[molecule]

@@ -47,8 +47,11 @@ class Genome:
     events: pd.DataFrame
 
 
-def simulate_genome(n_genes: int, rng: np.random.Generator) -> Genome:
-    """Make genes that take turns at the seven event types and no event; any 16 in a row have each on both strands."""
+def simulate_genome(n_genes: int, rng: np.random.Generator, *, close_sites: bool = False) -> Genome:
+    """Make genes that take turns at the seven event types and no event; any 16 in a row have each on both strands.
+
+    With ``close_sites``, the two acceptors of half of the A3SS events are three bases apart (NAGNAG).
+    """
     sequences: dict[str, bytearray] = {}
     genes: list[dict[str, Any]] = []
     transcripts: list[dict[str, Any]] = []
@@ -59,7 +62,8 @@ def simulate_genome(n_genes: int, rng: np.random.Generator) -> Genome:
         chrom = f"chr{gene * _N_CHROMS // n_genes + 1}"
         sequence = sequences.setdefault(chrom, bytearray())
         sequence += _random(rng, 500, 1500)
-        start, pieces = len(sequence) + 1, _draw_gene(kind, rng)
+        nagnag = close_sites and kind == "A3SS" and gene // 16 % 2 == 1
+        start, pieces = len(sequence) + 1, _draw_gene("NAGNAG" if nagnag else kind, rng)
         placed = pieces if strand == "+" else [(bases.translate(_COMPLEMENT)[::-1], of) for bases, of in pieces[::-1]]
         spans = []
         for bases, of in placed:
@@ -147,6 +151,8 @@ def _draw_gene(kind: str | None, rng: np.random.Generator) -> list[_Piece]:
         middle = [(b"GTGAGT" + codons(5, 25), _INCLUSION), intron()]
     elif kind == "A3SS":
         middle = [intron(), (codons(5, 25) + b"TTTCAG", _INCLUSION)]
+    elif kind == "NAGNAG":
+        middle = [intron(), (b"CAG", _INCLUSION)]
     elif kind == "AFE":
         head = [first_exon(_EXCLUSION), intron(), first_exon(_INCLUSION)]
     elif kind == "ALE":

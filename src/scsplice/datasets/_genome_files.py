@@ -29,7 +29,7 @@ def write_gtf(path: Path, genome: Genome, *, withheld: np.ndarray | None = None)
     with path.open("w", newline="\n") as file:
         for gene in genome.genes.itertuples():
             of_gene = f'gene_id "{gene.gene_id}"; gene_type "protein_coding"; gene_name "{gene.gene_name}";'
-            lines: list[tuple[str, int, int, int | str, str]] = [("gene", gene.start, gene.end, ".", of_gene)]
+            lines: list[tuple[str, int, int, int | str, str]] = []
             for row in transcript_rows.get(gene.Index, ()):
                 if withheld is not None and withheld[row]:
                     continue
@@ -47,6 +47,10 @@ def write_gtf(path: Path, genome: Genome, *, withheld: np.ndarray | None = None)
                         (feature, first, last, "." if feature == "exon" else frame, text)
                         for first, last, frame in _on_genome(blocks, gene.strand, low, high)
                     ]
+            # The gene's own line must not give away a withheld first or last exon.
+            start = min((line[1] for line in lines), default=gene.start)
+            end = max((line[2] for line in lines), default=gene.end)
+            lines.insert(0, ("gene", start, end, ".", of_gene))
             file.writelines(
                 f"{gene.chrom}\tscsplice\t{feature}\t{first}\t{last}\t.\t{gene.strand}\t{frame}\t{text}\n"
                 for feature, first, last, frame, text in lines

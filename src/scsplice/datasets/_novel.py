@@ -13,20 +13,25 @@ _MISSING = {
     "A5SS": ("junction", "junction"),
     "A3SS": ("junction", "junction"),
 }
+_MISSING_ENDS = {"AFE": ("first_exon", "first_exon"), "ALE": ("last_exon", "last_exon")}
 
 
-def withhold(genome: Genome, share: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def withhold(
+    genome: Genome, share: float, rng: np.random.Generator, *, ends: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Withhold one form of ``share`` of the internal events, evenly over their types and the two forms.
 
+    With ``ends``, first and last exons take part as well.
     Returns what is novel in each event ("" for nothing), and whether each transcript is withheld.
     """
     types = genome.events["type"]
-    internal = types[types.isin(list(_MISSING))]
-    internal = internal.iloc[rng.permutation(len(internal))]
-    turns: pd.Series = internal.groupby(internal).cumcount().sort_values(kind="stable")
+    missing = _MISSING | _MISSING_ENDS if ends else _MISSING
+    eligible = types[types.isin(list(missing))]
+    eligible = eligible.iloc[rng.permutation(len(eligible))]
+    turns: pd.Series = eligible.groupby(eligible).cumcount().sort_values(kind="stable")
     novel, withheld = np.full(len(types), "", object), np.zeros(len(genome.transcripts), bool)
     of_event, inclusion = (genome.transcripts[name].to_numpy() for name in ("event", "inclusion"))
     for event, turn in turns.iloc[: round(share * len(turns))].items():
-        novel[event] = _MISSING[types[event]][turn % 2]
+        novel[event] = missing[types[event]][turn % 2]
         withheld |= (of_event == event) & (inclusion == (turn % 2 == 0))
     return novel, withheld
