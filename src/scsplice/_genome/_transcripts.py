@@ -117,9 +117,11 @@ def reference_transcripts(annotation: Annotation, *, bin_size: int = 50) -> pd.D
     keys = [rows["chrom"], rows["strand"], rows["introns"], rows["start"] // bin_size, rows["end"] // bin_size]
     group = rows.groupby(keys, sort=False).ngroup().to_numpy()
     table = rows[~pd.Index(group).duplicated()].reset_index(drop=True)
-    owners = rows.assign(group=group).sort_values(["start", "end"], kind="stable").drop_duplicates(["group", "gene_id"])
+    owners = rows.assign(group=group).sort_values(["start", "end"], kind="stable")
+    for name in ("gene_id", "gene_name"):
+        owned = owners.drop_duplicates(["group", name])
+        table[name] = _joined(owned[name], owned["group"].to_numpy())
     table = table.assign(
-        **{name: _joined(owners[name], owners["group"].to_numpy()) for name in ("gene_id", "gene_name")},
         start=rows["start"].groupby(group).min().to_numpy(),
         end=rows["end"].groupby(group).max().to_numpy(),
         novel=False,
