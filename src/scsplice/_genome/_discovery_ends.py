@@ -20,6 +20,8 @@ _WINDOW = 50
 _EXCESS, _CHANCE = 3, 1e-3
 #: An aligner may run this far into an intron instead of placing the last few bases on the next exon.
 _OVERHANG = 20
+#: A pile this close to a splice site is put down to clipping.
+_CLIP = 5
 #: Longer reads that are fewer than this share of a chain's own are taken for noise.
 _STRAY = 0.1
 #: A transcript reaches as far as this share of its reads.
@@ -55,8 +57,10 @@ def judge_ends(
         unopposed = (terminal | new_site) & (listed[side] == 0) & (passing[side] <= _STRAY * reads[rows])
         pile, summit = _piles(group, position, count, n)
         piled = stands_out(pile, reads[rows] + passing[side]) & (2 * pile >= reads[rows])
-        # Reads that run on into the intron of every longer chain are no pieces of those.
+        # Reads also pile up at a splice site, where the aligner clips a piece too short to place.
         border = np.maximum(read_border[side], listed_border[side])
+        piled &= (np.abs(summit - read_border[side]) > _CLIP) & (np.abs(summit - listed_border[side]) > _CLIP)
+        # Reads that run on into the intron of every longer chain are no pieces of those.
         past = position > border[group] + _OVERHANG
         beyond = (group[past], position[past], count[past], n)
         far_pile, far_summit = _piles(*beyond)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from .._tables._text import StrPath
 from ._chain_sets import chain_sums, distinct, intron_keys, owners, site_keys, table_chains
@@ -19,6 +20,8 @@ _INTRON_LENGTHS = (30, 5_000_000)
 #: The share of the reads at two close sites that the lesser, if not annotated, needs to count as real. Acceptors
 #: one codon apart (NAGNAG) are by far the commonest real pairs, and need less.
 _WELL_USED, _WELL_USED_NAGNAG = 0.25, 0.1
+#: How unlikely a chain's preference for the lesser site must be, if errors alone put reads there.
+_CHANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,16 +113,32 @@ def correct(
     owner = owners(chains)
     support = np.bincount(which, reads[owner])
     strand = intron_strands(sites[0], sites[1], known, bases, lenient=True)
-    starts, ends = (
-        (_moved(sites[side], support, strand, known, side, rules, motifs=bases is not None) & _POSITION)[which]
-        for side in (0, 1)
-    )
+    moved = [_moved(sites[side], support, strand, known, side, rules, motifs=bases is not None) for side in (0, 1)]
+    corrected, place = _apply(chains, moved, which)
+    # Errors strike all isoforms alike. A site that is rare in its gene but the rule in one chain is that chain's own.
+    merged = np.bincount(place, reads)[place]
+    leads = (reads >= rules.min_reads) & (2 * reads > merged) & (chain_sums(chains, strand[which] == 0) == 0)
+    spared = False
+    for keys, target in zip(sites, moved, strict=True):
+        at = np.flatnonzero(leads[owner] & (keys != target)[which])
+        intron, chain = which[at], owner[at]
+        here, both = (pd.Series(support).groupby(by).transform("sum").to_numpy()[intron] for by in (keys, target))
+        chance = bdtrc(reads[chain].astype(int) - 1, merged[chain].astype(int), here / both)
+        real = contains(keys[intron[chance < _CHANCE]], keys)
+        target[real] = keys[real]
+        spared |= bool(real.any())
+    return _apply(chains, moved, which) if spared else (corrected, place)
+
+
+def _apply(chains: Chains, moved: list[np.ndarray], which: np.ndarray) -> tuple[Chains, np.ndarray]:
+    starts, ends = ((keys & _POSITION).astype(chains.starts.dtype)[which] for keys in moved)
+    owner = owners(chains)
     # A move must not swallow an intron or a small exon.
     broken = ends < starts
     broken[1:] |= (owner[1:] == owner[:-1]) & (starts[1:] <= ends[:-1] + 1)
     stays = (chain_sums(chains, broken) > 0)[owner]
     starts[stays], ends[stays] = chains.starts[stays], chains.ends[stays]
-    return distinct(replace(chains, starts=starts.astype(chains.starts.dtype), ends=ends.astype(chains.ends.dtype)))
+    return distinct(replace(chains, starts=starts, ends=ends))
 
 
 def _moved(
