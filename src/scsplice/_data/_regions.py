@@ -1,6 +1,7 @@
 """Turning an event, a gene or ``chrom:start-end`` into a stretch of the genome."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from mudata import MuData
 from .._checks import suggest
 from .._genome._annotation import Annotation
 from .._genome._chroms import require_chroms
+from .._genome._exon_chains import exon_chains
+from .._genome._transcripts import parse_introns
 from .._logging import examples
 from ._container import check_mudata, get_annotation
 from ._counts import get_counts
@@ -44,14 +47,21 @@ class Window:
         return found.to_numpy(bool, na_value=False)
 
 
-def find_region(mdata: MuData, what: str, *, mod: str = "psi") -> Window:
-    """Find an event with its flanking exons, a gene by id or symbol, or ``chrom:start-end[:strand]``."""
+def find_region(mdata: MuData, what: str, *, mod: str = "psi", merged: bool = False) -> Window:
+    """Find an event with its flanking exons, a gene by id or symbol, or ``chrom:start-end[:strand]``.
+
+    With ``merged``, a gene is first looked for among the long-read transcripts, where genes may be merged.
+    """
     check_mudata(mdata)
     if not isinstance(what, str):
         raise TypeError(f"what must be one event name, gene or 'chr1:100-900', not {type(what).__name__}.")
     psi = Psi(mdata, mod) if mod in mdata.mod or mod != "psi" else None
     if psi is not None and what in psi.events:
         return _event_region(mdata, psi.var.iloc[psi.positions(what)[0]])
+    if merged and "transcripts" in mdata.uns:
+        region = _gene_region(_transcript_genes(mdata.uns["transcripts"]), what)
+        if region is not None:
+            return region
     genes = _known_genes(mdata)
     region = _gene_region(genes, what) or _locus_region(mdata, what)
     if region is not None:
@@ -66,6 +76,34 @@ def find_region(mdata: MuData, what: str, *, mod: str = "psi") -> Window:
     )
 
 
+def transcript_set(mdata: MuData) -> pd.DataFrame:
+    """Get the transcripts that long reads were counted on, or say how to get them."""
+    check_mudata(mdata)
+    if "transcripts" not in mdata.uns:
+        raise KeyError(
+            "The object has no uns['transcripts']. Make it with ss.io.read_long_reads or ss.io.read_transcript_counts."
+        )
+    return mdata.uns["transcripts"]
+
+
+def find_transcript_gene(transcripts: pd.DataFrame, gene: str) -> Window:
+    """Find a gene of a transcript table by its id or symbol, or by that of any gene merged into it."""
+    if not isinstance(gene, str):
+        raise TypeError(f"gene must be one gene id or symbol, not {type(gene).__name__}.")
+    genes = _transcript_genes(transcripts)
+    if (region := _gene_region(genes, gene)) is None:
+        known = dict.fromkeys([*genes["gene_name"].dropna(), *genes["gene_id"]])
+        raise KeyError(f"{gene!r} is not a gene of the object's transcripts. {suggest(gene, known)}")
+    return region
+
+
+def region_transcripts(transcripts: pd.DataFrame, region: Window) -> np.ndarray:
+    """Find the rows of a transcript table that reach into the region: those of its own gene, if there are any."""
+    found = region.overlaps(transcripts)
+    own = found & (transcripts["gene_id"] == region.gene_id).to_numpy(bool, na_value=False)
+    return np.flatnonzero(own if own.any() else found)
+
+
 def event_junctions(event: pd.Series | None, form: str) -> list[Span]:
     """List the junctions of an event's ``"inclusion"`` or ``"exclusion"`` form, left to right, if it names any."""
     if event is None:
@@ -77,7 +115,8 @@ def event_junctions(event: pd.Series | None, form: str) -> list[Span]:
 def region_genes(annotation: Annotation, region: Window) -> np.ndarray:
     """Find the rows of the region's own gene or, without one, of all genes that reach into it."""
     found = region.overlaps(annotation.genes)
-    own = found & (annotation.genes["gene_id"] == region.gene_id).to_numpy(bool)
+    members = [] if region.gene_id is None else [region.gene_id, *region.gene_id.split(",")]
+    own = found & annotation.genes["gene_id"].isin(members).to_numpy(bool)
     return np.flatnonzero(own if own.any() else found)
 
 
@@ -106,11 +145,15 @@ def _known_genes(mdata: MuData) -> pd.DataFrame:
     return genes.assign(start=np.maximum(genes["start"] - FLANK, 1), end=genes["end"] + FLANK)
 
 
+def _transcript_genes(transcripts: pd.DataFrame) -> pd.DataFrame:
+    rules = {"gene_name": "first", "chrom": "first", "strand": "first", "start": "min", "end": "max"}
+    table = transcripts[["gene_id", *rules]].astype(dict.fromkeys(["gene_id", "gene_name", "chrom", "strand"], object))
+    return table.groupby("gene_id", as_index=False, sort=False).agg(rules)
+
+
 def _gene_region(genes: pd.DataFrame, what: str) -> Window | None:
-    ids, names = (genes[column].astype("string") for column in ("gene_id", "gene_name"))
-    unversioned = ids.str.replace(r"^(ENS\w+)\.\d+$", r"\1", regex=True) == re.sub(r"\.\d+$", "", what)
-    for matches in (ids == what, names == what, unversioned, names.str.lower() == what.lower()):
-        found = genes[matches.to_numpy(bool, na_value=False)]
+    for matches in _spellings(genes.reset_index(drop=True), what):
+        found = genes.iloc[matches.index[matches.to_numpy(bool, na_value=False)].unique()]
         if len(found) > 1:
             raise ValueError(f"{len(found)} genes are called {what!r}. Use an id: {examples(found['gene_id'], 8)}.")
         if len(found):
@@ -118,6 +161,17 @@ def _gene_region(genes: pd.DataFrame, what: str) -> Window | None:
             place = str(gene["chrom"]), int(gene["start"]), int(gene["end"]), str(gene["strand"])
             return Window(*place, str(gene["gene_id"]), _text(gene["gene_name"]))
     return None
+
+
+def _spellings(genes: pd.DataFrame, what: str) -> Iterator[pd.Series]:
+    """Compare ``what`` with ids and symbols ever more loosely: whole, and then with the members of merged genes."""
+    whole = [genes[column].astype("string") for column in ("gene_id", "gene_name")]
+    members = [names[names.str.contains(",", na=False)].str.split(",").explode().astype("string") for names in whole]
+    for names in (*whole, *members):
+        yield names == what
+    for ids, names in (whole, members):
+        yield ids.str.replace(r"^(ENS\w+)\.\d+$", r"\1", regex=True) == re.sub(r"\.\d+$", "", what)
+        yield names.str.lower() == what.lower()
 
 
 def _locus_region(mdata: MuData, what: str) -> Window | None:
@@ -144,7 +198,10 @@ def _event_region(mdata: MuData, event: pd.Series) -> Window:
     start, end = int(event["start"]), int(event["end"])
     touching = Window(chrom, start - 1, end + 1, strand, *gene)
     exons = introns = np.empty((0, 2), dtype=np.int64)
-    if (annotation := get_annotation(mdata)) is not None:
+    if len(used := _used_transcripts(mdata, touching)):
+        exons = np.concatenate(exon_chains(used))
+        introns = np.column_stack(parse_introns(used["introns"])[1:])
+    elif (annotation := get_annotation(mdata)) is not None:
         rows = region_genes(annotation, touching)
         exons = annotation.exons.loc[np.isin(annotation.exon_gene, rows), ["start", "end"]].to_numpy()
         introns = annotation.introns.loc[annotation.introns["gene"].isin(rows), ["start", "end"]].to_numpy()
@@ -153,6 +210,16 @@ def _event_region(mdata: MuData, event: pd.Series) -> Window:
     start, end = min([start, *(a for a, _ in spans)]), max([end, *(b for _, b in spans)])
     left, right = _flank(start - 1, exons), _flank(-end - 1, -exons[:, ::-1])
     return Window(chrom, max(start - left, 1), end + right, strand, *gene, event)
+
+
+def _used_transcripts(mdata: MuData, region: Window) -> pd.DataFrame:
+    """List the long-read transcripts that reach into a region, without those that have few of the counts."""
+    if "transcript" not in mdata.mod or "introns" not in mdata["transcript"].var:
+        return pd.DataFrame()
+    adata = mdata["transcript"]
+    columns = region_transcripts(adata.var, region)
+    counts = np.asarray(get_counts(adata, "transcript")[:, columns].sum(axis=0)).ravel()
+    return adata.var.iloc[columns[counts >= _WIDENING_SHARE * counts.max(initial=0)]]
 
 
 def _surrounding_introns(mdata: MuData, region: Window, annotated: np.ndarray) -> list[Span]:

@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from .._data._regions import Span, Window, region_genes
+from .._data._regions import Span, Window, region_genes, region_transcripts
 from .._genome._annotation import Annotation
+from .._genome._exon_chains import exon_chains
 from ._axes import size_in_points
 from ._colors import INK, MUTED
 from ._coordinates import CoordinateMap
+
+NOVEL = "#d55e00"
 
 _ARROWS = {"+": [(-1, 1), (0.6, 0), (-1, -1), (0.6, 0)], "-": [(1, 1), (-0.6, 0), (1, -1), (-0.6, 0)]}
 _ARROW_SPACING = 22
@@ -66,6 +70,37 @@ def transcript_models(annotation: Annotation | None, region: Window) -> list[Mod
     if any(model.coding for model in models):
         models = [model if model.coding else replace(model, coding=(0, 0)) for model in models]
     return models
+
+
+def table_models(table: pd.DataFrame, *, ids: bool = False) -> list[Model]:
+    """Make a model of each row of a transcript table. Unless ``ids``, a stable id gives way to the annotation's."""
+    models = []
+    for row, exons in zip(table.itertuples(), exon_chains(table), strict=True):
+        label = str(row.Index)
+        if not ids and label.startswith("ISOT-") and isinstance(row.annotated_ids, str):
+            first, *more = row.annotated_ids.split(",")
+            label = f"{first} +{len(more)}" if more else first or label
+        model = Model(label, exons, str(row.strand))
+        models.append(replace(model, label=f"{label} (novel)", color=NOVEL) if row.novel else model)
+    return models
+
+
+def with_discovered(annotation: Annotation | None, table: pd.DataFrame | None, region: Window) -> list[Model]:
+    """List the annotated models of a region, and then the novel ones of a transcript table, if there is one."""
+    if table is None:
+        return transcript_models(annotation, region)
+    table = table.iloc[region_transcripts(table, region)]
+    novel = table["novel"].to_numpy(bool)
+    if annotation is None:
+        known = table_models(table[~novel])
+    else:
+        # Another tool's GTF holds the novel transcripts too.
+        listed = annotation.transcripts["transcript_id"].isin(table.index[novel]).to_numpy()
+        exons = annotation.exons[~listed[annotation.exons["transcript"].to_numpy()]]
+        known = transcript_models(replace(annotation, exons=exons), region)
+    found = table_models(table[novel])
+    # Beside coding parts, a full-height exon would pass for one.
+    return known + ([replace(model, coding=(0, 0)) for model in found] if any(m.coding for m in known) else found)
 
 
 def best_supported(models: Sequence[Model], reads: Mapping[Span, float], n: int | None) -> list[Model]:

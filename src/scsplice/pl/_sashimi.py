@@ -17,12 +17,17 @@ from ._arcs import Arc, choose_sides
 from ._axes import Size, check_axes
 from ._colors import HIGHLIGHT, INK, MUTED, Group, Palette, cell_groups, shade
 from ._coordinates import CoordinateMap
-from ._gene_models import Model, best_supported, transcript_models
+from ._gene_models import Model, best_supported, with_discovered
 from ._labels import event_label, number_label, place_label
 from ._sashimi_figure import Sashimi, Track, draw_sashimi
+from ._sashimi_transcripts import group_counts, implied_depth, implied_junctions
 from ._tracks import group_depth, junction_reads, strong_junctions
 
-_DEPTH = {"bam": "depth per base", "exon": "average depth of each exon part and intron"}
+_DEPTH = {
+    "bam": "depth per base",
+    "exon": "average depth of each exon part and intron",
+    "transcript": "counts of the transcripts that cover a base",
+}
 
 
 def sashimi(
@@ -49,6 +54,7 @@ def sashimi(
 
     For an event, its segment is highlighted, inclusion junctions arch above and exclusion junctions below, and each
     group's PSI stands beside its track. The numbers on the arcs come from ``mdata["junction"].layers["counts"]``.
+    An object with transcript counts and no junctions shows the arcs and depth that those counts imply, and says so.
 
     Parameters
     ----------
@@ -106,23 +112,30 @@ def sashimi(
     if max_transcripts is not None:
         check_number("max_transcripts", max_transcripts, 0, integer=True)
     check_axes(ax)
-    region = find_region(mdata, what, mod=mod)
-    cells = next((mdata[name] for name in ("junction", "exon", mod) if name in mdata.mod), mdata).obs_names
+    region = find_region(mdata, what, mod=mod, merged=True)
+    cells = next(
+        (mdata[name] for name in ("junction", "exon", "transcript", mod) if name in mdata.mod), mdata
+    ).obs_names
     if not len(cells):
         raise ValueError("The object has no cells, so there is nothing to draw. Loosen the filters applied to it.")
     chosen = cell_groups(mdata, groupby, cells, groups=groups, palette=palette)
     members = [cells[group.rows] for group in chosen]
     divisor = np.array([[len(names) if aggregate == "mean" else 1] for names in members])
 
-    spans, reads = junction_reads(mdata, region, members)
+    implied = (
+        group_counts(mdata, region, members) if "junction" not in mdata.mod and "transcript" in mdata.mod else None
+    )
+    spans, reads = implied_junctions(*implied, region) if implied else junction_reads(mdata, region, members)
     roles = _roles(region, spans)
     shown = (reads > 0) & (reads >= min_count) & (strong_junctions(spans, reads, min_fraction) | (roles != 0))
-    transcripts = transcript_models(get_annotation(mdata), region)
+    transcripts = with_discovered(get_annotation(mdata), mdata.uns.get("transcripts"), region)
     models = best_supported(transcripts, dict(zip(map(tuple, spans), reads.sum(axis=0), strict=True)), max_transcripts)
     segments = _segments(region)
     exons = _unshrunken(region, models, segments, spans[shown.any(axis=0)]) if shrink_introns else []
     x = CoordinateMap(region.start, region.end, exons)
     source, edges, depth = group_depth(mdata, region, members, x, source=coverage, n_jobs=n_jobs)
+    if implied and source == "none" and coverage == "auto":
+        source, (edges, depth) = "transcript", implied_depth(*implied, x)
 
     arcs = _arcs(region, x, spans, np.where(shown, reads / divisor, 0), roles, chosen, sharey=sharey)
     psi = _group_psi(mdata, mod, region, members)
@@ -138,6 +151,7 @@ def sashimi(
     limits += [f"under {100 * min_fraction:g}% of a nearby junction"] * (min_fraction > 0)
     sentences = {
         f"Arcs: junction counts, {how}.": "junction" in mdata.mod,
+        f"Arcs: counts of the transcripts that have the intron (not junction reads), {how}.": bool(implied),
         f"Coverage: {_DEPTH.get(source)}, {how}.": source != "none",
         f"Arcs {' or '.join(limits)} are hidden.": (shown != (reads > 0)).any(),
         f"{len(models)} of {len(transcripts)} transcript models.": 0 < len(models) < len(transcripts),

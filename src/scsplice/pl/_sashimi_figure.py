@@ -48,7 +48,7 @@ class Sashimi:
     caption: str
 
 
-class _Page:
+class Page:
     """Places axes and text inside a host axes, by points from its top left corner."""
 
     def __init__(self, host: Axes, width: float, height: float, scale: float) -> None:
@@ -103,7 +103,7 @@ def draw_sashimi(plot: Sashimi, *, sharey: bool, ax: Axes | None, figsize: Size 
     if ax is None:
         ax = plt.figure(figsize=figsize or (width / 72, height / 72), layout="none").add_axes((0, 0, 1, 1))
     actual = size_in_points(ax)
-    page = _Page(ax, width, height, scale := min(actual[0] / width, actual[1] / height, 1))
+    page = Page(ax, width, height, scale := min(actual[0] / width, actual[1] / height, 1))
     if scale < 0.55:
         warn(f"The plot needs about {width / 72:.0f} x {height / 72:.0f} inches to be legible. Give it more room.")
     page.text(left, 15, plot.title, 11, fontweight="bold")
