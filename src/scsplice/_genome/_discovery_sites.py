@@ -62,7 +62,7 @@ def site_bases(chains: Chains, known: Known, genome: StrPath | None, max_shift: 
     sites = []
     for keys, annotated in zip(site_keys(chains), known.sites, strict=True):
         seen, listed = pd.unique(keys), pd.unique(annotated)
-        sites.append(np.union1d(seen, listed[pairs_between(seen - max_shift, seen + max_shift, listed)[1]]))
+        sites.append(pd.unique(np.r_[seen, listed[pairs_between(seen - max_shift, seen + max_shift, listed)[1]]]))
     first = np.r_[sites[0], sites[1] - 1]
     chrom, start = pd.Categorical.from_codes(first >> 32, pd.Index(chains.chroms)), first & _POSITION
     windows = pd.DataFrame({"chrom": chrom, "start": start, "end": start + 1})
@@ -152,8 +152,8 @@ def _moved(
     motifs: bool,
 ) -> np.ndarray:
     """Find where one side's site of each intron belongs."""
-    sites = np.union1d(keys, known.sites[side])
-    own = np.searchsorted(sites, keys)
+    own, sites = pd.factorize(np.r_[keys, known.sites[side]], sort=True)
+    own = own[: len(keys)]
     reads, strand = np.bincount(own, support, len(sites)), known.strands(known.sites[side], sites)
     annotated = strand > 0
     np.bitwise_or.at(strand, own, strands)

@@ -1,5 +1,6 @@
 """The table of transcripts that long reads are counted on: built from an annotation, with stable ids."""
 
+import re
 import struct
 from collections.abc import Iterable
 from hashlib import md5
@@ -18,6 +19,7 @@ COLUMNS = (
     *("chrom", "start", "end", "strand", "gene_id", "gene_name", "introns"),
     *("novel", "length", "annotated_ids", "splice_class", "truncation_class"),
 )
+_ONE_BASE = re.compile(r",(\d++)-\1\b")
 
 
 def parse_introns(strings: Iterable[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -54,10 +56,8 @@ def _digest(text: str) -> str:
 def _chain_id(chrom: str, strand: str, introns: str) -> str:
     strand = strand if strand in {"+", "-"} else "*"
     if introns:
-        spans = (span.partition("-") for span in introns.split(","))
-        digits = _digest(
-            ",".join(f"{chrom}:{a}:{strand}" if a == b else f"{chrom}:{a}-{b}:{strand}" for a, _, b in spans)
-        )
+        spans = _ONE_BASE.sub(r",\1", f",{introns}")[1:].replace(",", f":{strand},{chrom}:")
+        digits = _digest(f"{chrom}:{spans}:{strand}")
     else:
         digits = "0" * 12 + _digest(chrom + strand)
     return f"ISOT-{digits[:4]}-{digits[4:8]}-{digits[8:12]}-{digits[12:16]}"
