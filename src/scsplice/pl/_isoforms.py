@@ -155,10 +155,11 @@ def _draw(
     place = place_label(region.chrom, region.start, region.end, region.strand)
     page.text(left, height - _MARGIN, place + (". Introns are not to scale." if x.shrunken else ""), _FONT, MUTED)
 
+    limit = next((limit for limit in (0.25, 0.5) if 0 < usage.max() <= limit), 1)
     for i, (group, shares, total) in enumerate(zip(groups, usage, totals, strict=True)):
         start = bars + i * column
         panel = page.axes(start, top, column - 6, rows, f"usage:{group.name}")
-        _draw_usage(panel, shares, group.color, _FONT * scale, empty=not total)
+        _draw_usage(panel, shares, limit, group.color, _FONT * scale, empty=not total)
         slant = {"rotation": 45, "rotation_mode": "anchor"} if slanted else {}
         page.text(start + 4 * slanted, top - 4, group.name, _FONT + 1, shade(group.color, -0.2), weight="bold", **slant)
         page.text(
@@ -169,19 +170,25 @@ def _draw(
             MUTED,
             va="center",
         )
-    page.text(bars, height - _MARGIN, f"Usage, % of the gene's {unit}", _FONT, MUTED)
+    page.text(bars, height - _MARGIN, f"Usage in % (a full bar is {100 * limit:.0f})", _FONT, MUTED)
     return figure_of(ax)
 
 
-def _draw_usage(ax: Axes, shares: np.ndarray, color: str, fontsize: float, *, empty: bool) -> None:
+def _draw_usage(ax: Axes, shares: np.ndarray, limit: float, color: str, fontsize: float, *, empty: bool) -> None:
     rows = np.arange(len(shares))
-    ax.barh(rows, 1, 0.72, color="#f1f1f1", linewidth=0)
-    ax.set(xlim=(0, 1), ylim=(len(shares) - 0.3, -0.7))
+    ax.barh(rows, limit, 0.72, color="#f1f1f1", linewidth=0)
+    ax.set(xlim=(0, limit), ylim=(len(shares) - 0.3, -0.7))
     if empty:
         return
     ax.barh(rows, shares, 0.72, color=shade(color, 0.3), linewidth=0, label="usage")
     for row, share in enumerate(shares):
         text = "<1" if 0.0005 <= share < 0.005 else f"{100 * share:.0f}"
         ax.text(
-            0.96, row, text, ha="right", va="center_baseline", fontsize=fontsize, color=INK if share >= 0.005 else MUTED
+            0.96 * limit,
+            row,
+            text,
+            ha="right",
+            va="center_baseline",
+            fontsize=fontsize,
+            color=INK if share >= 0.005 else MUTED,
         )
