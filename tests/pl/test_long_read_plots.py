@@ -5,6 +5,8 @@ from matplotlib.text import Text
 from transcript_files import NOVEL, small_object
 
 import scsplice as ss
+from scsplice._data._container import set_modality
+from scsplice._data._regions import find_region
 
 
 @pytest.fixture
@@ -58,3 +60,14 @@ def test_read_classes(mdata):
     bars = {bars.get_label(): [bar.get_width() for bar in bars] for bars in ss.pl.read_classes(mdata).containers}
     assert (bars["Full length"][0], bars["5' truncated"][0], bars["Not assessed"][-1]) == pytest.approx((0.6, 0.3, 0.1))
     assert ss.pl.read_classes(mdata, normalize=False).texts[0].get_text() == "9"
+
+
+def test_sashimi_shows_a_novel_exon_between_its_neighbours(mdata):
+    var = pd.DataFrame({"chrom": "chr1", "start": 451, "end": 500, "strand": "+", "gene_id": "G1,G2"}, index=["e"])
+    included, excluded = (pd.DataFrame({"e": row}, index=mdata.obs_names) for row in ([0, 0, 9], [8, 2, 3]))
+    set_modality(mdata, "psi", ss.io.from_event_tables(inclusion=included, exclusion=excluded, var=var)["psi"])
+    region = find_region(mdata, "e")
+    assert (region.start, region.end) == (101, 700)
+    figure = ss.pl.sashimi(mdata, "e", groupby="kind")
+    assert rows(figure, "genes") == ["event", "ENST01.2", "ENST02.1", f"{NOVEL} (novel)"]
+    assert sorted(text.get_text() for text in panel(figure, "track:b").texts) == ["3", "9", "9"]
