@@ -8,7 +8,7 @@ import pysam
 import pytest
 from chain_cases import as_chains
 
-from scsplice._genome._discovery import PUBLISHED, discover
+from scsplice._genome._discovery import PUBLISHED, DiscoveryRules, discover
 from scsplice._genome._gtf import read_annotation
 from scsplice._genome._transcripts import reference_transcripts
 
@@ -80,3 +80,13 @@ def test_transcripts_match_isosceles(reference, case, mode):
     for column in ("gene_id", "splice_class", "length"):
         assert list(ours[column]) == list(theirs[column]), column
     assert [name[:24] for name in ours["id"]] == [name[:24] for name in theirs["isosceles_id"]]
+
+
+def test_defaults_find_withheld_transcripts_and_few_false_ones(reference):
+    folder = reference / "isosceles/input/sim"
+    table = discover(*inputs(folder), DiscoveryRules()).transcripts.query("introns != ''")
+    truth = pd.read_csv(folder / "truth_transcripts.tsv.gz", sep="\t").query("molecules > 0 and intron_chain != '.'")
+    true, called = set(truth["intron_chain"]), set(table["introns"])
+    withheld = true - set(table.loc[~table["novel"], "introns"])
+    assert len(withheld & called) >= 0.7 * len(withheld) > 0
+    assert len(called - true) <= 0.03 * len(called)
