@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 _HOW_TO_GET = {
     "rna": "Count genes with ss.io.read_bam and a GTF, or attach your own with ss.pp.add_expression.",
     "junction": "Read junction counts with one of the readers in ss.io.",
+    "tcc": "Compatibility counts come from ss.io.read_long_reads.",
     "exon": "Exon and intron depth comes from ss.io.read_bam with a GTF.",
 }
 

@@ -19,7 +19,9 @@ def store_tests(
     adata: AnnData, key: str, design: Design, tables: Sequence[pd.DataFrame], params: Mapping[str, Any]
 ) -> None:
     """Store one table for each comparison of ``design``. Each has ``event``, ``pval`` and ``reason``."""
-    table = pd.concat([part.assign(qval=adjust(part["pval"])) for part in tables], ignore_index=True)
+    table = pd.concat(
+        [part if "qval" in part else part.assign(qval=adjust(part["pval"])) for part in tables], ignore_index=True
+    )
     names = [pair.group for pair in design.comparisons]
     table["group"] = pd.Categorical.from_codes(np.repeat(np.arange(len(names)), [len(part) for part in tables]), names)
     leading = [name for name in _LEADING if name in table]

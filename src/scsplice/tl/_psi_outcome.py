@@ -13,11 +13,12 @@ _HARDLY_ANY = 0.01
 
 
 class Outcome(NamedTuple):
-    """A PSI modality, the number of its values that are not missing, and any events that were found on the way."""
+    """A PSI modality, the number of its values that are not missing, and anything else that was made on the way."""
 
     psi: AnnData
     n_present: int
     new_events: pd.DataFrame | None = None
+    new_transcripts: AnnData | None = None
 
 
 def report_outcome(outcome: Outcome, key: str, min_reads: float) -> None:

@@ -12,18 +12,19 @@ from .._data._events import set_events
 from .._data._psi import add_posterior
 from .._parallel import resolve_n_jobs
 from ._psi_graph import graph_psi
+from ._psi_isoform import isoform_psi
 from ._psi_junction import junction_psi
 from ._psi_outcome import Outcome, report_outcome
 
 #: Each method takes ``mdata``, ``min_reads`` and its own options, whose defaults and checks it holds.
-_METHODS: dict[str, Callable[..., Outcome]] = {"junction": junction_psi, "graph": graph_psi}
+_METHODS: dict[str, Callable[..., Outcome]] = {"junction": junction_psi, "graph": graph_psi, "isoform": isoform_psi}
 _COUNT_MODALITIES = ("rna", "junction", "exon", "tcc", "transcript")
 
 
 def quantify_psi(
     mdata: MuData,
     *,
-    method: Literal["junction", "graph"] = "junction",
+    method: Literal["junction", "graph", "isoform"] = "junction",
     min_reads: float = 10,
     coverage: Literal["total", "junction"] | None = None,
     max_imbalance: float | None = None,
@@ -64,6 +65,8 @@ def quantify_psi(
         :func:`scsplice.io.read_junction_table` as ``intron_coverage``.
         ``"graph"`` estimates the PSI of every exon part and junction of each gene's splice graph, novel ones included,
         from depth, conservation of flow and similar cells, after ELLIPSIS. It needs full-length reads.
+        ``"isoform"`` gives each region of a gene (CE, A5, A3, RI, TSS, TES) the share of the gene's long reads whose
+        transcripts include it, after Isosceles. It runs :func:`scsplice.tl.quantify_transcripts` first if need be.
     min_reads
         Inclusion and exclusion reads, together, that a cell needs for a PSI value. For ``"graph"``, the mean depth
         that it needs over the best-covered tenth of the gene.
@@ -110,11 +113,12 @@ def quantify_psi(
     prior_weight
         The number of reads that this prior is worth. By default it is estimated for each event.
     keep_empty
-        For ``"junction"``: whether to keep events that have no read in any cell, as most annotated ones do.
+        Whether to keep events that have no read in any cell, as most annotated ones do (for ``"isoform"``, no read
+        that includes them).
     key_added
         The name of the new modality.
     n_jobs
-        Cores to use, for ``"graph"``. The default is ``settings.n_jobs``.
+        Cores to use, for ``"graph"`` and the EM. The default is ``settings.n_jobs``.
     copy
         Whether to return a changed copy instead of working in place.
 
@@ -178,6 +182,8 @@ def quantify_psi(
     set_modality(mdata, key_added, outcome.psi)
     if outcome.new_events is not None:
         set_events(mdata, outcome.new_events)
+    if outcome.new_transcripts is not None:
+        set_modality(mdata, "transcript", outcome.new_transcripts)
     report_outcome(outcome, key_added, min_reads)
     return mdata if copy else None
 

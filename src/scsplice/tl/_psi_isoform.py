@@ -1,0 +1,35 @@
+"""PSI from the counts of whole transcripts."""
+
+from typing import Any
+
+import numpy as np
+from mudata import MuData
+
+from .._data._counts import get_counts
+from .._data._psi import enough_reads, psi_modality
+from .._data._transcripts import NEIGHBORHOOD, transcripts_or_estimate
+from .._genome._isoform_regions import isoform_regions
+from ._psi_outcome import Outcome
+
+
+def isoform_psi(mdata: MuData, *, min_reads: float, keep_empty: bool, n_jobs: int | None) -> Outcome:
+    """Measure each region by the share of its gene's reads that come from transcripts which include it."""
+    transcript = transcripts_or_estimate(mdata, n_jobs)
+    events, included, excluded = isoform_regions(transcript.var)
+    counts = get_counts(transcript, "transcript")
+    seen = included.T @ (counts.getnnz(axis=0) > 0) > 0
+    if not seen.any():
+        raise ValueError("No spliced transcript has a read, so there are no events. Check the annotation and filters.")
+    if not keep_empty:
+        events, included, excluded = events[seen], included[:, seen], excluded[:, seen]
+    cells, layers = transcript.obs_names, (counts @ included, counts @ excluded)
+    options: dict[str, Any] = {"method": "isoform", "min_reads": min_reads}
+    measured = layers
+    if NEIGHBORHOOD in transcript.layers:
+        pooled = get_counts(transcript, "transcript", NEIGHBORHOOD)
+        measured = pooled @ included, pooled @ excluded
+        options["values"] = psi_modality(*measured, cells, events, **options).X
+        options["n_neighbors"] = int(transcript.uns["em"]["params"]["n_neighbors"])
+    n_present = int(np.sum(enough_reads((measured[0] + measured[1]).data, min_reads)))
+    estimated = None if "transcript" in mdata.mod else transcript
+    return Outcome(psi_modality(*layers, cells, events, **options), n_present, new_transcripts=estimated)

@@ -1,0 +1,72 @@
+"""Transcript counts from long reads."""
+
+from mudata import MuData
+
+from .._checks import check_choice, check_number
+from .._data._container import modality, set_modality, writable
+from .._data._neighbors import neighbor_lists
+from .._data._transcripts import MAX_ITER, TOL, transcript_modality
+from .._logging import info
+
+
+def quantify_transcripts(
+    mdata: MuData,
+    *,
+    length_normalize: bool | None = None,
+    use_rep: str | None = None,
+    n_neighbors: int | None = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> MuData | None:
+    """Share each cell's long reads out among the transcripts that they fit, by EM (Isosceles, Kabza et al.).
+
+    Parameters
+    ----------
+    mdata
+        An object from :func:`scsplice.io.read_long_reads`, or pools of one.
+    length_normalize
+        Whether a transcript that is longer than the reads is expected to give more of them. By default only for bulk
+        data without UMIs.
+    use_rep, n_neighbors
+        With either, also estimate from each cell's reads together with those of its neighbours: the nearest in this
+        latent space, or else those of the graph from :func:`scanpy.pp.neighbors`.
+    tol, max_iter
+        A gene's fit ends when no transcript's share moves by more than ``tol``. Isosceles uses 0.01 and 250.
+    n_jobs
+        Cores to use. The default is ``settings.n_jobs``.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    ``None``, or the copy. ``mdata["transcript"]`` is a new modality with
+
+    ``layers["counts"]``
+        Each cell's own reads, which add up to its gene counts.
+    ``layers["neighborhood"]``
+        With neighbours: the reads of the cell and its neighbours. Isoform PSI then takes its values from them.
+    ``var``
+        The rows of ``mdata.uns["transcripts"]``.
+
+    Examples
+    --------
+    >>> ss.tl.quantify_transcripts(mdata)
+    >>> ss.tl.quantify_transcripts(mdata, use_rep="X_pca", n_neighbors=10)
+    """
+    check_choice("length_normalize", length_normalize, (None, True, False))
+    check_number("tol", tol, 0, 0.5)
+    check_number("max_iter", max_iter, 1, integer=True)
+    mdata = writable(mdata, copy=copy)
+    cells = modality(mdata, "tcc").obs_names
+    neighbors = None
+    if n_neighbors != 0 and (use_rep is not None or n_neighbors is not None):
+        neighbors = neighbor_lists(mdata, cells, use_rep=use_rep, n_neighbors=n_neighbors)
+    adata = transcript_modality(
+        mdata, length_normalize=length_normalize, tol=tol, max_iter=max_iter, neighbors=neighbors, n_jobs=n_jobs
+    )
+    set_modality(mdata, "transcript", adata)
+    counts = adata.layers["counts"]
+    info(f"Shared {counts.sum():,.0f} reads among {(counts.getnnz(axis=0) > 0).sum():,} transcripts.")
+    return mdata if copy else None
