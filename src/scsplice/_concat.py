@@ -7,14 +7,17 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
+from ._data._comparisons import pools_overlap
 from ._data._container import check_mudata, get_annotation, new_mudata
 from ._data._events import get_events, locations, set_events
 from ._data._genes import with_gene_ids
 from ._data._relocate import chromosomes, is_psi, place_introns, place_psi
 from ._data._report import store_report
+from ._data._transcripts import NEIGHBORHOOD
 from ._data._unite_counts import all_cells, stack_junctions, unite_parts, unite_shared
 from ._data._unite_events import common_options, describing, psi_params, unite_events, unite_psi
 from ._data._unite_sources import common_annotation, stack_tables, unite_sources
+from ._data._unite_transcripts import common_transcripts, read_lengths, unite_classes
 from ._genome._annotation import Annotation
 from ._genome._chroms import describe_renaming, match_chroms
 from ._genome._events_place import has_junctions, place_events, respelled
@@ -53,6 +56,8 @@ def concat(
         whose ``layers["counts"]`` is a lower bound.
     ``["rna"]``
         The genes that all objects have.
+    ``["tcc"]``, ``["transcript"]``
+        Every class of any object, and the transcripts. The objects must have the same ``uns["transcripts"]``.
     PSI modalities
         Every event of any object: recounted in all cells if it comes from junctions, else missing where it was absent.
 
@@ -67,6 +72,7 @@ def concat(
     if label is not None and (not isinstance(label, str) or not label or "/" in label):
         raise ValueError(f"label={label!r} cannot name a column. Use a non-empty string without '/', or None.")
     annotation, suffixes = common_annotation(objects), _suffixes(objects)
+    transcripts = common_transcripts(objects)
     reads, spellings = unite_sources(objects, suffixes), _spellings(objects, annotation)
     if filtered := [key for key, mdata in objects.items() if "filter_junctions" in mdata.uns.get("report", {})]:
         warn(f"Junctions that were filtered out of {filtered} count as 0 reads there. Filter after ss.concat instead.")
@@ -96,7 +102,11 @@ def concat(
         placed = [place_events(events, spellings[key], junctions, annotation)[0] for key, events in stored.items()]
         set_events(result, event_table(unite_events(placed)))
     if reads is not None:
-        result.uns["reads"] = reads
+        result.uns["reads"] = reads | read_lengths(objects)
+    if transcripts is not None:
+        result.uns["transcripts"] = transcripts
+    if any(map(pools_overlap, objects.values())):
+        result.uns["pools"] = {"overlapping": True}
     sizes = {f"{name}_features": adata.n_vars for name, adata in result.mod.items()}
     store_report(result, "concat", objects=len(objects), cells=result.n_obs, **sizes)
     described = ", ".join(f"{adata.n_vars:,} in {name!r}" for name, adata in result.mod.items())
@@ -161,6 +171,8 @@ def _unite_counts(
             locations(mdata, name)
         tables = [respelled(mdata[name].var, spellings[key]) for key, mdata in holders.items()]
         return stack_junctions(parts, tables, annotation, stranded=stranded)
+    if name == "tcc":
+        return unite_classes(parts)
     tables = [part.var for part in parts]
     if name == "exon":
         tiled = ["spanning" in part.layers for part in parts]
@@ -173,7 +185,9 @@ def _unite_counts(
         for i, mdata in enumerate(holders.values()):
             if get_annotation(mdata) is None:
                 tables[i] = with_gene_ids(tables[i], annotation.genes, annotation.transcripts)[0]
-    return unite_shared(parts, tables, name)
+    adata = unite_shared(parts, tables, name)
+    adata.layers.pop(NEIGHBORHOOD, None)
+    return adata
 
 
 def _set_cells(adata: AnnData, name: str, holders: Mapping[str, MuData], suffixes: Mapping[str, str]) -> None:

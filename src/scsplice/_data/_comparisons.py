@@ -10,7 +10,7 @@ from anndata import AnnData
 from mudata import MuData
 
 from .._checks import as_list, check_number
-from .._logging import examples, info
+from .._logging import examples, info, warn
 from ._lookup import cell_rows, get_column, get_groups, select_groups
 
 #: ``{column: value or values}``, a boolean mask, or cell names.
@@ -84,6 +84,17 @@ def sample_terms(
     return keep & complete, samples, table if names else None
 
 
+def pools_overlap(mdata: MuData) -> bool:
+    """Tell whether the observations are pools that share cells."""
+    return bool(mdata.uns.get("pools", {}).get("overlapping", False))
+
+
+def warn_of_overlap(mdata: MuData) -> None:
+    """Warn that pools which share cells are no independent observations."""
+    if pools_overlap(mdata):
+        warn("These pools share cells, so the p-values are too small. Use single cells or pools that do not overlap.")
+
+
 def _pairs(labels: pd.Categorical, names: Iterable[str], reference: str | None) -> list[Comparison]:
     labelled = labels.codes >= 0
     masks = {name: np.asarray(labels.isin([name])) for name in names}
@@ -104,6 +115,11 @@ def comparisons(
     covariates: str | Iterable[str] | None = None,
 ) -> Design:
     """Set each chosen group against the reference, or against the other labelled cells of the subset."""
+    if pools_overlap(mdata):
+        raise ValueError(
+            "These pools share cells, so a test would count the same reads several times. Test the single cells, or "
+            "run ss.pp.pool_cells without n_neighbors and, for windows, with step equal to size."
+        )
     groups = get_groups(mdata, groupby, cells)
     names = select_groups(groups, group, argument="group")
     if reference is not None and (reference != REST or REST in groups.categories):

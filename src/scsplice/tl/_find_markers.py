@@ -9,6 +9,7 @@ import pandas as pd
 from mudata import MuData
 
 from .._checks import check_choice, check_number
+from .._data._comparisons import warn_of_overlap
 from .._data._container import writable
 from .._data._lookup import get_groups, select_groups
 from .._data._psi import Psi
@@ -86,6 +87,7 @@ def find_markers(
     check_key(key_added)
     mdata = writable(mdata, copy=copy)
     psi = Psi(mdata, mod)
+    warn_of_overlap(mdata)
     groups = get_groups(mdata, groupby, psi.cells)
     names = select_groups(groups, group, argument="group")
     if reference is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from mudata import MuData
 
 from .._checks import check_choice, check_number
+from .._data._comparisons import warn_of_overlap
 from .._data._container import writable
 from .._data._evidence import Evidence, informative_events
 from .._data._lookup import get_representation
@@ -124,6 +125,7 @@ def psix_score(
     n_jobs = resolve_n_jobs(n_jobs)
     mdata = writable(mdata, copy=copy)
     psi = Psi(mdata, mod)
+    warn_of_overlap(mdata)
 
     latent = get_representation(mdata, use_rep, psi.cells)
     # In the order of their names, cells give the same result however the object is sorted.
