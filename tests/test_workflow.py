@@ -34,7 +34,7 @@ def mdata(study):
 @pytest.fixture(scope="module")
 def events(study, mdata):
     """The events that were found, with their truth."""
-    truth = study.events.reset_index(names="true_name").drop(columns=["gene_id", "gene_name"]).set_index(PLACE)
+    truth = study.events.reset_index(names="true_name").drop(columns=["gene_id", "gene_name", "novel"]).set_index(PLACE)
     return mdata["psi"].var.join(truth, on=PLACE)
 
 

@@ -11,7 +11,7 @@ from mudata import MuData
 from scipy import sparse
 
 from .._checks import as_list, suggest
-from .._logging import examples
+from .._logging import examples, warn
 from .._parallel import slices
 from .._settings import settings
 from .._stats._psi_values import beta_prior, psi_values
@@ -150,6 +150,20 @@ class Psi:
         self.events: pd.Index = self.adata.var_names
         self.var: pd.DataFrame = self.adata.var
         self._layers: dict[str, Any] = {}
+
+    @property
+    def smoothed(self) -> bool:
+        """Whether ``X`` borrows from similar cells."""
+        return bool(self.adata.uns.get("psi", {}).get("params", {}).get("n_neighbors", 0))
+
+    def warn_if_smoothed(self, test: str) -> None:
+        """Warn before a test of values that takes cells as independent."""
+        if self.smoothed:
+            warn(
+                f"PSI in mdata[{self.mod!r}] is smoothed over similar cells, which then share their noise, so {test} "
+                "gives p-values that are too small. Quantify with n_neighbors=0, or use the default of "
+                "ss.tl.differential_splicing, which reads each cell's own counts."
+            )
 
     def blocks(self, entries: int = BLOCK_ENTRIES) -> list[slice]:
         """Cut the events into blocks of about ``entries`` values each."""

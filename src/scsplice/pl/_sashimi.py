@@ -155,6 +155,7 @@ def sashimi(
         f"Coverage: {_DEPTH.get(source)}, {how}.": source != "none",
         f"Arcs {' or '.join(limits)} are hidden.": (shown != (reads > 0)).any(),
         f"{len(models)} of {len(transcripts)} transcript models.": 0 < len(models) < len(transcripts),
+        "PSI is smoothed over similar cells.": any(values is not None for values in psi) and Psi(mdata, mod).smoothed,
         "Introns are not to scale." if x.shrunken else "Drawn to scale.": True,
     }
     caption = " ".join(sentence for sentence, applies in sentences.items() if applies)

@@ -109,7 +109,7 @@ def splice_graph(
         _draw_terminals(ax, graph, y, scale)
         _draw_parts(ax, parts, mean, group.color, y, scale)
         _draw_junctions(ax, row, y, scale)
-    _draw_legend(ax, parts["novel"].any(), graph.edges.query("kind == 'spliced'")["novel"].any(), scale)
+    _draw_legend(ax, parts["novel"].any(), graph.edges.query("kind == 'spliced'")["novel"].any(), psi.smoothed, scale)
     return figure_of(ax)
 
 
@@ -185,9 +185,9 @@ def _draw_terminals(ax: Axes, graph: GraphLayout, y: float, scale: float) -> Non
         ax.plot(x, curve, color=MUTED, linewidth=0.8 * scale, linestyle=_DOTS, gid="terminal")
 
 
-def _draw_legend(ax: Axes, novel_parts: bool, novel_junctions: bool, scale: float) -> None:
+def _draw_legend(ax: Axes, novel_parts: bool, novel_junctions: bool, smoothed: bool, scale: float) -> None:
     handles = [
-        Patch(facecolor=MISSING, edgecolor=INK, linewidth=0.6, label="mean PSI"),
+        Patch(facecolor=MISSING, edgecolor=INK, linewidth=0.6, label="mean PSI" + ", smoothed" * smoothed),
         Line2D([], [], color=INK, marker=">", markersize=5 * scale, linestyle="", label="source"),
         Line2D([], [], color=INK, marker="s", markersize=5 * scale, linestyle="", label="sink"),
     ]

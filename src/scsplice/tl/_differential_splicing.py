@@ -12,7 +12,6 @@ from .._data._comparisons import Comparison, Subset, comparisons
 from .._data._container import writable
 from .._data._psi import Psi
 from .._data._results import check_key
-from .._logging import warn
 from .._stats._two_sample import DEFAULT_PERMUTATIONS
 from ._differential_counts import count_test
 from ._differential_table import store_tests
@@ -126,11 +125,8 @@ def differential_splicing(
         raise ValueError(
             f"method={method!r} treats cells as independent and takes no sample_key or covariates. Use method='counts'."
         )
-    if method != "counts" and psi.adata.uns.get("psi", {}).get("params", {}).get("n_neighbors", 0):
-        warn(
-            f"PSI in mdata[{mod!r}] is smoothed over similar cells, which then share their noise, so method={method!r} "
-            "gives p-values that are too small. The default method reads each cell's own counts."
-        )
+    if method != "counts":
+        psi.warn_if_smoothed(f"method={method!r}")
 
     def test(pair: Comparison) -> pd.DataFrame:
         if method == "counts":
