@@ -7,17 +7,15 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from ._data._comparisons import pools_overlap
 from ._data._container import check_mudata, get_annotation, new_mudata
 from ._data._events import get_events, locations, set_events
 from ._data._genes import with_gene_ids
 from ._data._relocate import chromosomes, is_psi, place_introns, place_psi
 from ._data._report import store_report
-from ._data._transcripts import NEIGHBORHOOD
 from ._data._unite_counts import all_cells, stack_junctions, unite_parts, unite_shared
 from ._data._unite_events import common_options, describing, psi_params, unite_events, unite_psi
-from ._data._unite_sources import common_annotation, stack_tables, unite_sources
-from ._data._unite_transcripts import common_transcripts, read_lengths, unite_classes
+from ._data._unite_sources import common_annotation, stack_tables, unite_pools, unite_sources
+from ._data._unite_transcripts import common_transcripts, read_lengths, unite_classes, unite_transcripts
 from ._genome._annotation import Annotation
 from ._genome._chroms import describe_renaming, match_chroms
 from ._genome._events_place import has_junctions, place_events, respelled
@@ -59,7 +57,8 @@ def concat(
     ``["tcc"]``, ``["transcript"]``
         Every class of any object, and the transcripts. The objects must have the same ``uns["transcripts"]``.
     PSI modalities
-        Every event of any object: recounted in all cells if it comes from junctions, else missing where it was absent.
+        Every event of any object: recounted in all cells if it comes from junctions or transcripts, else missing where
+        it was absent.
 
     ``X`` of a count modality starts from the counts again. Embeddings, graphs and results are dropped, with a message.
     ``uns["report"]["concat"]`` has the numbers of objects, cells and features.
@@ -72,13 +71,16 @@ def concat(
     if label is not None and (not isinstance(label, str) or not label or "/" in label):
         raise ValueError(f"label={label!r} cannot name a column. Use a non-empty string without '/', or None.")
     annotation, suffixes = common_annotation(objects), _suffixes(objects)
-    transcripts = common_transcripts(objects)
     reads, spellings = unite_sources(objects, suffixes), _spellings(objects, annotation)
+    transcripts = common_transcripts(objects, spellings)
     if filtered := [key for key, mdata in objects.items() if "filter_junctions" in mdata.uns.get("report", {})]:
         warn(f"Junctions that were filtered out of {filtered} count as 0 reads there. Filter after ss.concat instead.")
 
     names = list(dict.fromkeys(name for mdata in objects.values() for name in mdata.mod))
     holders = {name: {key: mdata for key, mdata in objects.items() if name in mdata.mod} for name in names}
+    if "transcript" in names and holders.get("tcc", {}).keys() - holders["transcript"].keys():
+        info("Only some objects have transcript counts. Run ss.tl.quantify_transcripts to have them for all cells.")
+        names.remove("transcript")
     psis = [name for name in names if any(is_psi(mdata[name]) for mdata in holders[name].values())]
     stranded = (reads or {}).get("filters", {}).get("strandedness") != "unstranded"
     counts = {n: _unite_counts(n, holders[n], spellings, annotation, stranded) for n in names if n not in psis}
@@ -105,8 +107,8 @@ def concat(
         result.uns["reads"] = reads | read_lengths(objects)
     if transcripts is not None:
         result.uns["transcripts"] = transcripts
-    if any(map(pools_overlap, objects.values())):
-        result.uns["pools"] = {"overlapping": True}
+    if (pools := unite_pools(objects, suffixes)) is not None:
+        result.uns["pools"] = pools
     sizes = {f"{name}_features": adata.n_vars for name, adata in result.mod.items()}
     store_report(result, "concat", objects=len(objects), cells=result.n_obs, **sizes)
     described = ", ".join(f"{adata.n_vars:,} in {name!r}" for name, adata in result.mod.items())
@@ -173,6 +175,8 @@ def _unite_counts(
         return stack_junctions(parts, tables, annotation, stranded=stranded)
     if name == "tcc":
         return unite_classes(parts)
+    if name == "transcript" and all("chrom" in part.var for part in parts):
+        return unite_transcripts(parts, [respelled(m[name].var, spellings[key]) for key, m in holders.items()])
     tables = [part.var for part in parts]
     if name == "exon":
         tiled = ["spanning" in part.layers for part in parts]
@@ -185,9 +189,7 @@ def _unite_counts(
         for i, mdata in enumerate(holders.values()):
             if get_annotation(mdata) is None:
                 tables[i] = with_gene_ids(tables[i], annotation.genes, annotation.transcripts)[0]
-    adata = unite_shared(parts, tables, name)
-    adata.layers.pop(NEIGHBORHOOD, None)
-    return adata
+    return unite_shared(parts, tables, name)
 
 
 def _set_cells(adata: AnnData, name: str, holders: Mapping[str, MuData], suffixes: Mapping[str, str]) -> None:
@@ -208,6 +210,12 @@ def _unite_psi(name: str, parts: list[AnnData], counts: Mapping[str, AnnData]) -
         set_events(scratch, event_table(unite_events([describing(part.var) for part in parts])))
         quantify_psi(scratch, min_reads=min_reads, keep_empty=True, **common_options(parts, name))
         adata = scratch["psi"]
+    elif method == "isoform" and "transcript" in counts and all_cells(parts).isin(counts["transcript"].obs_names).all():
+        # An object leaves out the events that none of its reads includes, where PSI is 0 rather than missing.
+        scratch = new_mudata({"transcript": counts["transcript"]})
+        quantify_psi(scratch, method="isoform", min_reads=min_reads, keep_empty=True, **common_options(parts, name))
+        listed = np.concatenate([part.var_names for part in parts])
+        adata = scratch["psi"][:, scratch["psi"].var_names.isin(listed)].copy()
     else:
         adata = unite_psi(parts, name, method=method, min_reads=min_reads)
     # These numbers were computed from the events or the cells of one object.

@@ -1,123 +1,152 @@
-import mudata
 import numpy as np
 import pandas as pd
 import pytest
-from long_read_objects import from_classes, from_tables
+from long_read_objects import from_tables
+from matplotlib import pyplot as plt
+from plot_objects import skipped_exon
 
 import scsplice as ss
-from scsplice._data._container import new_mudata
+from scsplice._data._container import new_mudata, set_modality
 from scsplice._data._counts import count_modality
 from scsplice._data._psi import psi_modality
 
-
-def dense(adata, layer="counts"):
-    return adata.to_df(layer)
+CELLS = [f"c{i:02}" for i in range(40)]
 
 
 @pytest.fixture
 def mdata():
-    rng, cells = np.random.default_rng(0), [f"c{i}" for i in range(40)]
-    forms = rng.poisson(4, (2, 40, 3))
-    psi = psi_modality(*forms, cells, pd.DataFrame(index=list("xyz")), method="table", min_reads=1)
-    rna = count_modality(rng.poisson(3, (39, 2)), cells[:0:-1], pd.DataFrame(index=["g", "h"]))
-    rna.obsm["X_pca"] = rng.normal(size=(39, 2))
-    obs = pd.DataFrame({"type": list("a" * 28 + "b" * 10 + "cc"), "donor": list("de" * 20), "time": range(40)}, cells)
-    return new_mudata({"psi": psi, "rna": rna}, obs=obs.assign(tissue="brain"))
+    rng = np.random.default_rng(0)
+    events = pd.DataFrame({"type": "SE", "inclusion_length": 2, "psix_score": 1.0}, index=["a", "b"])
+    psi = psi_modality(*rng.poisson(3, (2, 40, 2)), CELLS, events, method="table", min_reads=10)
+    rna = count_modality(rng.poisson(3, (40, 3)), CELLS, pd.DataFrame({"n_cells": 40}, index=list("xyz")))
+    rna.obs["type"] = pd.Categorical(["B"] * 25 + ["A"] * 12 + ["C"] * 2 + [None], categories=list("BAC"))
+    rna.uns["type_colors"], rna.obsm["X_pca"] = ["#ff0000", "#00ff00", "#0000ff"], rng.normal(size=(40, 2))
+    obs = pd.DataFrame({"donor": ["d", "e"] * 20, "sex": ["f", "m"] * 20, "time": np.arange(40.0)[::-1]}, index=CELLS)
+    return new_mudata({"psi": psi, "rna": rna}, obs=obs)
 
 
-def test_random_pools_sum_counts_by_cell_name(mdata, tmp_path):
-    pools = ss.pp.pool_cells(mdata, "type", size=5)
-    assert pools.obs["type"].value_counts().to_dict() == {"a": 6, "b": 3, "c": 2}
-    assert set(pools.obs) == {"type", "n_cells", "tissue"}
-    of = pools.uns["pools"]["members"].astype(str).set_index("cell")["pool"]
-    np.testing.assert_array_equal(dense(pools["rna"]), dense(mdata["rna"]).groupby(of).sum())
-    included, excluded = (dense(mdata["psi"], form).groupby(of).sum() for form in ("inclusion", "exclusion"))
-    np.testing.assert_allclose(pools["psi"].X, included / (included + excluded), rtol=1e-6)
-    np.testing.assert_allclose(pools["rna"].obsm["X_pca"], mdata["rna"].obsm.to_df().groupby(of).mean())
-    assert ss.pp.pool_cells(mdata, "type", size=5).uns["pools"]["members"].equals(pools.uns["pools"]["members"])
-    pools.write(tmp_path / "pools.h5mu")
-    assert not mudata.read_h5mu(tmp_path / "pools.h5mu").uns["pools"]["overlapping"]
+def members(pools):
+    return {pool: sorted(cells) for pool, cells in pools.uns["pools"]["members"].groupby("pool", observed=True)["cell"]}
 
 
-def test_several_columns(mdata):
-    sizes = ss.pp.pool_cells(mdata, ["type", "donor"]).obs["n_cells"]
-    assert sizes.to_dict() == {"a_d": 14, "a_e": 14, "b_d": 5, "b_e": 5, "c_d": 1, "c_e": 1}
+def test_pools_of_a_size(mdata, round_trip):
+    pools = round_trip(ss.pp.pool_cells(mdata, "type", size=10))
+    assert list(pools.obs_names) == ["B_1", "B_2", "B_3", "A_1", "A_2", "A_3", "C_1", "C_2"]
+    assert pools.obs["n_cells"].tolist() == [9, 8, 8, 4, 4, 4, 1, 1]
+    assert not pools.uns["pools"]["overlapping"]
+    assert list(pools.uns["type_colors"]) == mdata["rna"].uns["type_colors"]
+    assert "psix_score" not in pools["psi"].var
+    assert "n_cells" not in pools["rna"].var
+    for pool, cells in members(pools).items():
+        included, excluded = (mdata["psi"].to_df(form).loc[cells].sum() for form in ("inclusion", "exclusion"))
+        expected = (included / (included + 2 * excluded)).where(included + excluded >= 10)
+        np.testing.assert_allclose(pools["psi"].to_df().loc[pool], expected, rtol=1e-6)
+        np.testing.assert_allclose(pools["rna"][pool].obsm["X_pca"][0], mdata["rna"][cells].obsm["X_pca"].mean(axis=0))
+    assert members(ss.pp.pool_cells(mdata[CELLS[::-1]], "type", size=10)) == members(pools)
+    assert members(ss.pp.pool_cells(mdata, "type", size=10, random_state=1)) != members(pools)
 
 
-def test_trimmed_windows(mdata):
+def test_several_columns_and_a_filtered_modality(mdata):
+    counts = mdata["rna"].to_df("counts")
+    mdata.mod["rna"] = mdata["rna"][CELLS[24:3:-1]].copy()
+    pools = ss.pp.pool_cells(mdata, ["rna:type", "donor"])
+    assert pools.obs[["type", "donor", "sex", "n_cells"]].values.tolist() == [["B", "d", "f", 11], ["B", "e", "m", 10]]
+    assert "time" not in pools.obs
+    assert pools["rna"].to_df("counts").loc["B_d"].tolist() == counts.iloc[4:25:2].sum().tolist()
+
+
+def test_large_sums_do_not_overflow(mdata):
+    mdata["rna"].layers["counts"] = np.full((40, 3), 2**30, np.int32)
+    assert ss.pp.pool_cells(mdata, "donor")["rna"].layers["counts"].max() == 20 * 2**30
+
+
+def test_modalities_without_counts(mdata):
+    del mdata["rna"].layers["counts"]
+    with pytest.warns(UserWarning, match="no raw counts"):
+        pools = ss.pp.pool_cells(mdata, "type")
+    assert (list(pools.mod), list(pools.obs["type"]), pools.obsm["X_pca"].shape) == (["psi"], list("BAC"), (3, 2))
+    del mdata["psi"].layers["inclusion"], mdata["psi"].layers["exclusion"]
+    with pytest.warns(UserWarning, match="Left out"), pytest.raises(ValueError, match="never averaged"):
+        ss.pp.pool_cells(mdata, "type")
+
+
+def test_windows(mdata):
     pools = ss.pp.pool_cells(mdata, pseudotime="time", size=10, step=10, trim=0.1)
-    assert pools.obs["time"].tolist() == [8.5, 18.5, 28.5]
+    assert pools.obs["time"].to_dict() == {"Cells_1_10": 8.5, "Cells_11_20": 18.5, "Cells_21_30": 28.5}
+    assert not pools.uns["pools"]["overlapping"]
+    with pytest.warns(UserWarning, match="groups 'C'"):
+        pools = ss.pp.pool_cells(mdata, "type", pseudotime="time", size=12)
+    assert list(pools.obs_names) == ["B_Cells_1_12", "B_Cells_7_18", "B_Cells_13_24", "A_Cells_1_12"]
 
 
-def test_overlapping_pools_are_not_tested(mdata):
-    pools = ss.pp.pool_cells(mdata, "type", n_neighbors=1, use_rep="X_pca")
-    with pytest.raises(ValueError, match="share cells"):
-        ss.tl.differential_splicing(pools, "type")
+def test_overlapping_pools_are_not_tested(mdata, round_trip):
+    pools = round_trip(ss.pp.pool_cells(mdata, "type", use_rep="X_pca", n_neighbors=3))
+    assert pools.obs["n_cells"].tolist() == [4] * 37 + [2] * 2
+    assert ss.pp.pool_cells(mdata, ["type", "donor"], use_rep="X_pca", n_neighbors=2).obs["n_cells"].sum() == 37 * 3 + 2
+    for overlapping in (pools, ss.concat([pools, pools])):
+        with pytest.raises(ValueError, match="share cells"):
+            ss.tl.differential_splicing(overlapping, "type")
     with pytest.warns(UserWarning, match="share cells"):
-        ss.tl.find_markers(pools, "type")
-
-
-def test_sashimi_of_pools():
-    var = pd.DataFrame({"chrom": "chr1", "start": [101, 101, 301], "end": [200, 400, 400], "strand": "+"}, list("jkl"))
-    mdata = new_mudata({"junction": count_modality(np.full((6, 3), 5), list("abcdef"), var)})
-    mdata.obs["type"] = list("xxxyyy")
-    mdata.uns["reads"] = {"unit": "reads", "files": pd.DataFrame({"path": "gone.bam"}, mdata.obs_names)}
-    pools = ss.pp.pool_cells(mdata, "type", size=1)
-    assert pools.uns["reads"] == {"unit": "reads"}
-    ss.pl.sashimi(pools, "chr1:50-450", groupby="type", show=False)
+        ss.tl.find_markers(pools, "type", cutoff=0.01)
+    pools["psi"].layers["molecules"] = np.full(pools["psi"].shape, 5.0)
+    with pytest.warns(UserWarning, match="share cells"):
+        ss.tl.psix_score(pools, n_neighbors=5, n_permutations=0)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({}, "Say how"), ({"size": 0}, "size"), ({"step": 2}, "windows"), ({"pseudotime": "time", "size": 50}, "Too few")],
+    [
+        ({}, "Say how"),
+        ({"size": 0}, "size must"),
+        ({"size": 5, "step": 2}, "for windows"),
+        ({"pseudotime": "time", "size": 5, "step": 6}, "step must"),
+        ({"pseudotime": "time", "size": 41}, "Lower size"),
+        ({"pseudotime": "donor"}, "numbers"),
+        ({"use_rep": "X_pca", "size": 3}, "Choose one"),
+    ],
 )
 def test_bad_options(mdata, options, message):
     with pytest.raises(ValueError, match=message):
         ss.pp.pool_cells(mdata, **options)
 
 
-def test_psi_without_counts_is_left_out(mdata):
-    del mdata["psi"].layers["inclusion"]
-    with pytest.warns(UserWarning, match="never averaged"):
-        assert list(ss.pp.pool_cells(mdata, "type").mod) == ["rna"]
+@pytest.mark.filterwarnings("ignore:Hardly any", "ignore:Every PSI")
+def test_masks_and_sashimi():
+    mdata = skipped_exon()
+    mdata.obs["half"] = np.arange(mdata.n_obs) % 2
+    options = {"coverage": "junction", "max_imbalance": 1.01, "min_reads": 3, "posterior": True}
+    ss.tl.quantify_psi(mdata, **options)
+    mdata.uns["reads"] = {"unit": "reads", "files": pd.DataFrame({"path": "gone.bam"}, mdata.obs_names)}
+    pools = ss.pp.pool_cells(mdata, "half")
+    assert pools.uns["reads"] == {"unit": "reads"}
+    ss.tl.quantify_psi(pools, **options, key_added="direct")
+    np.testing.assert_array_equal(pools["psi"].X, pools["direct"].X)
+    np.testing.assert_array_equal(pools["psi"].layers["posterior"], pools["direct"].layers["posterior"])
+    assert pools["psi"].uns["psi"] == pools["direct"].uns["psi"]
+    figure = ss.pl.sashimi(pools, pools["psi"].var_names[0], groupby="half")
+    assert figure.axes
+    plt.close(figure)
+    set_modality(mdata, "junction", mdata["junction"][:, :1].copy())
+    with pytest.warns(UserWarning, match="min_reads alone"):
+        ss.pp.pool_cells(mdata, "half")
 
 
-def test_concat_unites_classes_of_equal_transcript_sets():
-    transcripts = pd.DataFrame({"gene_id": "g"}, index=["s", "t"])
-    one = from_classes(transcripts, pd.DataFrame({"s": [1], "s,t": [2]}, ["a"]))
-    two = from_classes(transcripts, pd.DataFrame({"t,s": [3], "t": [4]}, ["b"]))
-    assert dense(ss.concat([one, two])["tcc"]).to_numpy().tolist() == [[1, 2, 0], [0, 3, 4]]
-    two.uns["transcripts"] = transcripts.iloc[:1]
-    with pytest.raises(ValueError, match="different transcript sets"):
-        ss.concat([one, two])
-
-
-@pytest.fixture
-def e18(reference):
-    folder = reference / "isosceles/input/e18"
-    mdata = from_tables(folder / "transcripts.tsv.gz", folder / "tcc.tsv.gz")
-    cells = pd.read_table(folder / "cells.tsv.gz", index_col=0).loc[mdata.obs_names]
+def test_isosceles_pools(reference):
+    given, expected = (reference / "isosceles" / part / "e18" for part in ("input", "expected"))
+    mdata = from_tables(given / "transcripts.tsv.gz", given / "tcc.tsv.gz")
+    cells = pd.read_table(given / "cells.tsv.gz", index_col=0).loc[mdata.obs_names]
     mdata.obs["glut_1"], mdata.obsm["X_umap"] = cells["glut_1"], cells[["umap_1", "umap_2"]].to_numpy()
-    return mdata
-
-
-def test_pools_match_isosceles(e18, reference):
-    def expected(name):
-        return pd.read_table(reference / f"isosceles/expected/e18/{name}.tsv.gz", index_col=0)
-
-    near = ss.pp.pool_cells(e18, n_neighbors=10, use_rep="X_umap")
-    np.testing.assert_array_equal(dense(near["tcc"]).T, expected("knn10_tcc"))
-    windows = ss.pp.pool_cells(e18, pseudotime="glut_1", size=30, step=15)
-    np.testing.assert_array_equal(dense(windows["tcc"]).T, expected("glut_1_window_tcc"))
-    assert list(windows.obs_names) == list(expected("glut_1_windows").index)
-    np.testing.assert_allclose(windows.obs["glut_1"], expected("glut_1_windows")["pseudotime"], rtol=1e-8)
-
-
-def test_estimates_are_joined_but_not_pooled(e18):
-    ss.tl.quantify_psi(e18, method="isoform")
-    with pytest.warns(UserWarning, match="quantify_transcripts"):
-        assert list(ss.pp.pool_cells(e18, size=50).mod) == ["tcc"]
-    joined = ss.concat([e18[:400].copy(), e18[400:].copy()])
+    ss.tl.quantify_psi(mdata, method="isoform", min_reads=1)
+    windows = ss.pp.pool_cells(mdata, pseudotime="glut_1")
+    for name, pools in (("knn10_tcc", ss.pp.pool_cells(mdata, use_rep="X_umap")), ("glut_1_window_tcc", windows)):
+        table = pd.read_table(expected / f"{name}.tsv.gz", dtype={"transcript_indices": str}, index_col=0).T
+        assert list(pools.mod) == ["tcc"]
+        pd.testing.assert_frame_equal(pools["tcc"].to_df("counts"), table, check_dtype=False, check_names=False)
+    times = pd.read_table(expected / "glut_1_windows.tsv.gz", index_col=0)["pseudotime"]
+    np.testing.assert_allclose(windows.obs["glut_1"][times.index], times, rtol=1e-8)
+    ss.tl.quantify_psi(windows, method="isoform")
+    assert windows["psi"].n_obs == len(times)
+    joined = ss.concat([mdata[:400].copy(), mdata[400:].copy()])
     for name in ("tcc", "transcript", "psi"):
-        pd.testing.assert_frame_equal(joined[name].to_df(), e18[name].to_df(), check_names=False)
-        assert set(joined[name].var) == set(e18[name].var)
+        pd.testing.assert_frame_equal(joined[name].to_df(), mdata[name].to_df(), check_names=False)
+        assert set(joined[name].var) == set(mdata[name].var)

@@ -1,7 +1,7 @@
-"""Summing the modalities of an object over pools of cells."""
+"""Summing the modalities of an object over pools, and describing the pools."""
 
-from copy import deepcopy
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,106 +9,147 @@ from anndata import AnnData
 from mudata import MuData
 from scipy import sparse
 
-from .._logging import info, warn
-from .._stats._pools import is_constant, pool_means
-from ._container import new_mudata
-from ._events import get_events, set_events
-from ._psi import add_posterior, psi_modality
+from .._logging import examples, info, warn
+from .._stats._pools import is_constant, pool_means, pool_sums
+from ._counts import count_modality
+from ._lookup import cell_rows
+from ._psi import psi_modality
 from ._relocate import is_psi
+from ._storable import storable_frame
 from ._unite_events import describing, psi_params
 
-_ADDITIVE = ("counts", "bases", "spanning", "spliced", "unspliced", "ambiguous")
-_KEPT = ("annotation", "transcripts", "read_structures")
-# Made from counts by ss.pp.calculate_qc_metrics or scanpy, and untrue of pools.
-_STALE = r"n_cells|n_events|n_genes|n_junctions|n_counts|total_|mean|pct_|log1p_|highly_variable|dispersions|std$"
+_COUNT_LAYERS = ("counts", "bases", "spanning", "spliced", "unspliced", "ambiguous")
+#: The columns of ``var`` that scanpy and scsplice compute from cells.
+_FROM_CELLS = re.compile(
+    r"n_(cells|counts|reads)|frac_cells|total_|log1p_|pct_|highly_variable|(means?|std)(_|$)|dispersions|(residual_)?variances"
+)
 
 
-def pooled_object(mdata: MuData, members: sparse.csr_matrix, obs: pd.DataFrame) -> MuData:
-    """Sum ``mdata`` over ``members`` (pools x ``mdata.obs_names``). ``obs`` names and describes the pools."""
-    modalities, dropped = {}, []
+class Pools(NamedTuple):
+    """A membership matrix with the names of its rows and columns. A pool's first member stands for its labels."""
+
+    members: sparse.csr_matrix
+    names: pd.Index
+    cells: pd.Index
+
+    def over(self, cells: pd.Index, what: str) -> sparse.csr_matrix:
+        """Get the matrix with ``cells`` as its columns."""
+        rows = cell_rows(cells, self.cells, what=what)
+        found = np.flatnonzero(rows >= 0)
+        moving = sparse.csr_matrix((np.ones(len(found), np.int64), (found, rows[found])), (len(rows), len(cells)))
+        return self.members @ moving
+
+
+def pool_modalities(mdata: MuData, pools: Pools) -> dict[str, AnnData]:
+    """Sum each modality that has counts. It gets the pools that have any of its cells."""
+    pooled, redone = {}, []
     for name, adata in mdata.mod.items():
-        if reason := _obstacle(mdata, name):
-            dropped.append(f"{name!r} {reason}")
+        if "tcc" in mdata.mod and (name == "transcript" or psi_params(adata).get("method") == "isoform"):
+            redone.append(name)
             continue
-        own = members[:, mdata.obs_names.get_indexer(adata.obs_names)]
-        # A pool none of whose cells was measured is absent, which is not the same as having no reads.
-        present = own.getnnz(axis=1) > 0
-        if present.any():
-            pool = _pool_psi if is_psi(adata) else _pool_counts
-            modalities[name] = pool(adata, own[present], obs.index[present], name)
+        layers = [
+            key for key in (("inclusion", "exclusion") if is_psi(adata) else _COUNT_LAYERS) if key in adata.layers
+        ]
+        if not layers or not (is_psi(adata) or "counts" in layers):
+            warn(f"Left out mdata[{name!r}]: {_without_counts(name, adata)}")
+            continue
+        members = pools.over(adata.obs_names, f"mdata[{name!r}]")
+        if not members.nnz:
+            warn(f"Left out mdata[{name!r}]: it has none of the pooled cells.")
+            continue
+        if members.nnz < pools.members.nnz:
+            info(f"mdata[{name!r}] lacks some of the pooled cells, so its sums are over fewer than obs['n_cells'].")
+        filled = np.diff(members.indptr) > 0
+        members, names = members[filled], pools.names[filled]
+        sums = {key: pool_sums(members, adata.layers[key]) for key in layers}
+        if is_psi(adata):
+            pooled[name] = _psi(name, adata, sums, names)
         else:
-            dropped.append(f"{name!r} has none of the pooled cells.")
-    if not modalities:
-        raise ValueError(f"There are no counts to pool: {' '.join(dropped)}")
-    if dropped:
-        warn(f"Left out of the pools: {' '.join(dropped)}")
-    modalities = dict(sorted(modalities.items(), key=lambda item: -item[1].n_obs))
-    result = new_mudata(modalities, obs=_with_constant_columns(mdata, members, obs))
-    result.uns.update({key: deepcopy(mdata.uns[key]) for key in _KEPT if key in mdata.uns})
-    if "reads" in mdata.uns:
-        result.uns["reads"] = {key: deepcopy(value) for key, value in mdata.uns["reads"].items() if key != "files"}
-    if (events := get_events(mdata)) is not None:
-        set_events(result, events.copy())
-    for name, owner in [(None, mdata), *mdata.mod.items()]:
-        target = result.mod.get(name, result)
-        rows = obs.index.get_indexer(target.obs_names)
-        own = members[rows][:, mdata.obs_names.get_indexer(owner.obs_names)]
-        for key, values in owner.obsm.items():
-            dense = isinstance(values, np.ndarray | pd.DataFrame) and np.ndim(values) == 2
-            if dense and key not in (*mdata.mod, *target.obsm) and np.asarray(values).dtype.kind in "fiu":
-                target.obsm[key] = pool_means(own, np.asarray(values))
-    return result
+            var = adata.var[[column for column in adata.var if not _FROM_CELLS.match(str(column))]]
+            pooled[name] = count_modality(sums.pop("counts"), names, var, **sums)
+    if not pooled:
+        raise ValueError(
+            f"None of the modalities ({examples(mdata.mod)}) has counts to add up, and PSI is never averaged. "
+            "Read the data with the reads of both forms."
+        )
+    if redone:
+        info(
+            f"Left out {examples(redone)}: transcripts are better estimated from the pooled 'tcc'. Run "
+            "ss.tl.quantify_transcripts or ss.tl.quantify_psi(method='isoform') on the pools."
+        )
+    # A MuData orders its rows as its first modality does, so that one should have them all.
+    return dict(sorted(pooled.items(), key=lambda item: -item[1].n_obs))
 
 
-def _obstacle(mdata: MuData, name: str) -> str | None:
-    adata = mdata[name]
-    if "tcc" in mdata.mod and name == "transcript":
-        return "must be estimated from the pooled reads: run ss.tl.quantify_transcripts."
-    if not is_psi(adata):
-        summable = any(layer in adata.layers for layer in _ADDITIVE)
-        return None if summable else "has no raw counts: store them in its layers['counts']."
-    if "tcc" in mdata.mod and psi_params(adata).get("method") == "isoform":
-        return "must be estimated from the pooled reads: run ss.tl.quantify_psi with method='isoform'."
-    if "inclusion" not in adata.layers or "exclusion" not in adata.layers:
-        return "has PSI without read counts, and PSI is never averaged: give ss.io.from_event_tables the counts."
-    return None
+def _without_counts(name: str, adata: AnnData) -> str:
+    if is_psi(adata):
+        return "it has no inclusion and exclusion reads, and PSI is never averaged. Read it with its counts."
+    return f"it has no raw counts to add up. Store them in mdata[{name!r}].layers['counts'] to have it pooled."
 
 
-def _sum(members: sparse.csr_matrix, layer: Any) -> sparse.csr_matrix:
-    counts = sparse.csr_matrix(layer)
-    if counts.nnz and int(counts.data.max()) * int(members.getnnz(axis=1).max()) > np.iinfo(np.int32).max:
-        members = members.astype(np.int64)
-    return (members @ counts).sorted_indices()
-
-
-def _pool_counts(adata: AnnData, members: sparse.csr_matrix, pools: pd.Index, name: str) -> AnnData:
-    layers = {key: _sum(members, adata.layers[key]) for key in _ADDITIVE if key in adata.layers}
-    var = adata.var.loc[:, ~adata.var.columns.astype(str).str.match(_STALE)].copy()
-    return AnnData(next(iter(layers.values())).astype("float32"), obs=pd.DataFrame(index=pools), var=var, layers=layers)
-
-
-def _pool_psi(adata: AnnData, members: sparse.csr_matrix, pools: pd.Index, name: str) -> AnnData:
+def _psi(name: str, adata: AnnData, sums: dict[str, Any], names: pd.Index) -> AnnData:
     params = psi_params(adata)
-    method, min_reads = str(params.get("method", "table")), params.get("min_reads", 10)
-    if method not in ("junction", "table", "isoform") or params.keys() & {"coverage", "max_imbalance"}:
-        info(f"{name!r} is now the plain ratio of summed reads. Run ss.tl.quantify_psi again for its model or masks.")
-    inclusion, exclusion = (_sum(members, adata.layers[form]) for form in ("inclusion", "exclusion"))
-    var = describing(adata.var)
+    method = str(params.get("method", "table"))
+    if method == "graph":
+        info(
+            f"{name!r} is now the raw PSI of the summed reads. To fit the graphs, run ss.tl.quantify_psi on the pools."
+        )
     options = {key: params[key] for key in ("intron_exclusion", "independent_introns") if key in params}
-    result = psi_modality(inclusion, exclusion, pools, var, method=method, min_reads=min_reads, **options)
-    if params.get("posterior"):
-        add_posterior(result, params.get("prior_weight"))
-    return result
+    forms, var = (sums["inclusion"], sums["exclusion"]), describing(adata.var)
+    return psi_modality(*forms, names, var, method=method, min_reads=params.get("min_reads", 10), **options)
 
 
-def _with_constant_columns(mdata: MuData, members: sparse.csr_matrix, obs: pd.DataFrame) -> pd.DataFrame:
-    first, columns = members.indices[members.indptr[:-1]], dict(obs.items())
-    seen = set(obs)
-    for owner in (mdata, *(mdata[name] for name in sorted(mdata.mod, key=lambda name: name != "rna"))):
-        for key, values in owner.obs.reindex(mdata.obs_names).items():
-            if key in seen or str(key).partition(":")[0] in mdata.mod or pd.Index([str(key)]).str.match(_STALE)[0]:
+def carry_labels(mdata: MuData, result: MuData, pools: Pools, *, centred: bool) -> None:
+    """Copy the columns that are constant within every pool, with their colours, to ``obs`` and to their modality.
+
+    If pools are ``centred`` on their first member, they also take that cell's other labels.
+    """
+    first = pools.members.indices[pools.members.indptr[:-1]]
+    copies = {f"{name}:{column}" for name, adata in mdata.mod.items() for column in adata.obs}
+    for name, owner in _owners(mdata, pools):
+        rows = cell_rows(owner.obs_names, pools.cells, what=f"mdata[{name!r}]")
+        for column, stored in owner.obs.items():
+            if column in copies:
                 continue
-            seen.add(key)
-            if is_constant(members, pd.factorize(values)[0]):
-                columns[key] = values.iloc[first].set_axis(obs.index)
-    return pd.DataFrame(columns)
+            values = stored.reset_index(drop=True).reindex(rows)
+            codes = pd.factorize(values)[0]
+            is_label = pd.api.types.is_bool_dtype(stored) or not pd.api.types.is_numeric_dtype(stored)
+            if (codes[first] < 0).all() or not ((centred and is_label) or is_constant(pools.members, codes)):
+                continue
+            ((key, labels),) = storable_frame(values.iloc[first].set_axis(pools.names).to_frame()).items()
+            for target in (result, *([result[name]] if name in result.mod else [])):
+                if key not in target.obs:
+                    target.obs[key] = labels.reindex(target.obs_names)
+                    if f"{column}_colors" in owner.uns:
+                        target.uns[f"{key}_colors"] = np.array(owner.uns[f"{column}_colors"])
+
+
+def carry_embeddings(mdata: MuData, result: MuData, pools: Pools) -> None:
+    """Store the mean of each dense, numeric entry of ``obsm`` where it was, or else in the MuData."""
+    for name, owner in _owners(mdata, pools):
+        target = result[name] if name in result.mod else result
+        keys = [key for key in owner.obsm if key not in mdata.mod and key not in target.obsm]
+        if not keys:
+            continue
+        members = pools.over(owner.obs_names, f"mdata[{name!r}]")[pools.names.get_indexer(target.obs_names)]
+        for key in keys:
+            stored = owner.obsm[key]
+            if isinstance(stored, np.ndarray | pd.DataFrame):
+                values = np.asarray(stored)
+                if values.dtype.kind in "fiu" and values.ndim <= 2:
+                    target.obsm[key] = pool_means(members, values)
+
+
+def _owners(mdata: MuData, pools: Pools) -> list[tuple[str, Any]]:
+    """List the holders of pooled cells in the order in which a column is looked up."""
+    owners = [("", mdata), *sorted(mdata.mod.items(), key=lambda item: item[0] != "rna")]
+    return [(name, owner) for name, owner in owners if owner.obs_names.isin(pools.cells).any()]
+
+
+def member_table(pools: Pools) -> pd.DataFrame:
+    """List each pair of pool and cell."""
+    rows = np.repeat(np.arange(len(pools.names)), np.diff(pools.members.indptr))
+    pairs = {"pool": (rows, pools.names), "cell": (pools.members.indices, pools.cells)}
+    return pd.DataFrame(
+        {key: pd.Categorical.from_codes(*pair).remove_unused_categories() for key, pair in pairs.items()}
+    )

@@ -32,7 +32,8 @@ def all_cells(parts: Sequence[AnnData]) -> pd.Index:
     return parts[0].obs_names.append([part.obs_names for part in parts[1:]])
 
 
-def _numbered(parts: Sequence[AnnData]) -> pd.Index:
+def numbered(parts: Sequence[AnnData]) -> pd.Index:
+    """Name the cells of all parts by their position."""
     return pd.RangeIndex(sum(part.n_obs for part in parts)).astype(str)
 
 
@@ -73,7 +74,7 @@ def stack_junctions(
     own = np.split(column, np.cumsum([part.n_vars for part in parts])[:-1])
     selectors = [selector(np.arange(len(c)), c, (len(c), len(united))) for c in own]
     layers = {name: stack([part.layers[name] for part in parts], selectors) for name in shared_layers(parts)}
-    return count_modality(layers.pop("counts"), _numbered(parts), united, **layers)
+    return count_modality(layers.pop("counts"), numbered(parts), united, **layers)
 
 
 def unite_parts(parts: Sequence[AnnData], annotation: Annotation | None) -> AnnData:
@@ -132,7 +133,7 @@ def unite_parts(parts: Sequence[AnnData], annotation: Annotation | None) -> AnnD
     if n_lost:
         warn(f"Left out {n_lost:,} exon parts that were not counted in every object.")
     stacked = {name: sparse.vstack(matrices, format="csr") for name, matrices in layers.items()}
-    return count_modality(stacked.pop("counts"), _numbered(parts), var, **stacked)
+    return count_modality(stacked.pop("counts"), numbered(parts), var, **stacked)
 
 
 def unite_shared(parts: Sequence[AnnData], tables: Sequence[pd.DataFrame], name: str) -> AnnData:
@@ -158,13 +159,13 @@ def unite_shared(parts: Sequence[AnnData], tables: Sequence[pd.DataFrame], name:
     selectors = [selector(c, np.arange(len(c)), (part.n_vars, len(c))) for part, c in zip(parts, columns, strict=True)]
     layers = {key: stack([part.layers[key] for part in parts], selectors) for key in shared_layers(parts)}
     if "counts" in layers:
-        return count_modality(layers.pop("counts"), _numbered(parts), var, **layers)
+        return count_modality(layers.pop("counts"), numbered(parts), var, **layers)
     if any("counts" in part.layers for part in parts):
         warn(f"Only some objects have raw counts in {name!r}, so its X may mix scales. Give all of them counts.")
     else:
         info(f"{name!r} has no raw counts, so X is joined as it is.")
     values = None if any(part.X is None for part in parts) else stack([part.X for part in parts], selectors)
-    return AnnData(values, obs=pd.DataFrame(index=_numbered(parts)), var=storable_frame(var), layers=layers)
+    return AnnData(values, obs=pd.DataFrame(index=numbered(parts)), var=storable_frame(var), layers=layers)
 
 
 def _by_gene_id(var: pd.DataFrame) -> pd.Index:

@@ -14,8 +14,8 @@ from ._storable import storable_frame
 from ._unite_counts import all_cells, selector, shared_layers, stack
 
 _DEFINING = ["chrom", "start", "end", "inclusion_length", "exclusion_length"]
-_MASKS = ("coverage", "max_imbalance", "imbalance_reads")
-_OPTIONS = (*_MASKS, "intron_exclusion", "independent_introns", "posterior", "prior_weight")
+MASKS = ("coverage", "max_imbalance", "imbalance_reads")
+_OPTIONS = (*MASKS, "intron_exclusion", "independent_introns", "posterior", "prior_weight")
 
 
 def unite_events(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -72,7 +72,7 @@ def _stack_psi(parts: Sequence[AnnData], name: str, method: str, min_reads: floa
         selectors = [selector(np.arange(len(own)), own, (len(own), len(var))) for own in columns]
         forms = [stack([part.layers[form] for part in parts], selectors) for form in ("inclusion", "exclusion")]
         # Masks on single junctions cannot be told from the layers, so they are carried over in the values.
-        if method in ("junction", "table") and options.keys().isdisjoint(_MASKS):
+        if method in ("junction", "table") and options.keys().isdisjoint(MASKS):
             return psi_modality(forms[0], forms[1], cells, var, method=method, min_reads=min_reads, **options)
     values, row = np.full((len(cells), len(var)), np.nan, dtype=np.float32), 0
     for part, own in zip(parts, columns, strict=True):

@@ -11,6 +11,7 @@ from .._genome._annotation import Annotation
 from .._genome._chroms import match_chroms
 from .._genome._events_place import respelled
 from .._logging import warn
+from ._comparisons import pools_overlap
 from ._container import get_annotation
 from ._storable import storable_frame
 
@@ -86,3 +87,16 @@ def unite_sources(mdatas: Mapping[str, MuData], suffixes: Mapping[str, str]) -> 
             same["genome"] = genomes.pop()
         united |= {"files": stack_tables(files), "filters": dict(filters[0]), "params": same}
     return united
+
+
+def unite_pools(mdatas: Mapping[str, MuData], suffixes: Mapping[str, str]) -> dict[str, Any] | None:
+    """Unite ``uns["pools"]``, so that overlapping pools stay marked."""
+    tables = [
+        members.assign(pool=members["pool"].astype(str) + suffixes[key])
+        for key, mdata in mdatas.items()
+        if (members := mdata.uns.get("pools", {}).get("members")) is not None
+    ]
+    if not tables:
+        return None
+    table = storable_frame(pd.concat(tables, ignore_index=True))
+    return {"members": table, "overlapping": any(map(pools_overlap, mdatas.values()))}

@@ -1,4 +1,4 @@
-"""Uniting the transcript sets and compatibility counts of several long-read objects."""
+"""Uniting the transcript sets, compatibility counts and transcript counts of several objects."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,38 +8,69 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from .._logging import examples
+from .._genome._events_place import respelled
+from .._logging import examples, warn
 from ._counts import count_modality, get_counts
-from ._unite_counts import selector, stack
+from ._storable import storable_frame
+from ._transcripts import NEIGHBORHOOD
+from ._unite_counts import numbered, selector, stack, unite_shared
+
+_STRUCTURE = ["chrom", "start", "end", "strand", "introns"]
 
 
-def common_transcripts(mdatas: Mapping[str, MuData]) -> pd.DataFrame | None:
-    """Get the transcript set of the objects that have one. Different sets are an error."""
-    tables = {key: mdata.uns["transcripts"] for key, mdata in mdatas.items() if "transcripts" in mdata.uns}
-    if not tables:
+def common_transcripts(mdatas: Mapping[str, MuData], spellings: Mapping[str, Mapping[str, str]]) -> pd.DataFrame | None:
+    """Get the transcript set of the objects that have one. Reads shared among other transcripts do not compare."""
+    found = [(k, respelled(m.uns["transcripts"], spellings[k])) for k, m in mdatas.items() if "transcripts" in m.uns]
+    if not found:
         return None
-    (first, table), *others = tables.items()
+    (first_key, first), *others = found
     for key, other in others:
-        if len(differing := table.index.symmetric_difference(other.index)):
-            raise ValueError(
-                f"{first!r} and {key!r} have different transcript sets ({examples(differing)}), so their counts cannot "
-                "be compared. Read all files in one call of ss.io.read_long_reads, or count each against the same "
-                "transcripts without discovery."
+        differing = first.index.symmetric_difference(other.index)
+        if differing.empty:
+            ours, theirs = (
+                table.loc[first.index].filter(_STRUCTURE).astype(str).to_numpy() for table in (first, other)
             )
-    return table.copy()
+            differing = first.index[(ours != theirs).any(axis=1)]
+        if len(differing):
+            raise ValueError(
+                f"The objects {first_key!r} and {key!r} differ in {len(differing):,} transcripts "
+                f"({examples(differing)}), so their reads were not assigned alike. Read all BAM files together in one "
+                "call of ss.io.read_long_reads, or quantify all samples against one GTF."
+            )
+    return storable_frame(first)
 
 
 def unite_classes(parts: Sequence[AnnData]) -> AnnData:
-    """Keep every class of any part, by its transcripts: a class that a part lacks had no reads there."""
-    keys = [pd.Index([",".join(sorted(str(ids).split(","))) for ids in part.var["transcripts"]]) for part in parts]
-    listed = keys[0].append(keys[1:])
-    new = ~listed.duplicated()
-    var = pd.concat([part.var[["gene_id", "transcripts"]].astype(str) for part in parts])[new]
+    """Take the union of classes by their transcripts. A class that an object lacks had no read there."""
+    var = pd.concat([part.var[["gene_id", "transcripts"]].astype(str) for part in parts])
+    column, classes = pd.factorize(np.array([",".join(sorted(text.split(","))) for text in var["transcripts"]], object))
+    columns = np.split(column, np.cumsum([part.n_vars for part in parts])[:-1])
+    selectors = [selector(np.arange(len(own)), own, (len(own), len(classes))) for own in columns]
+    var = var.iloc[np.unique(column, return_index=True)[1]]
     if not var.index.is_unique:
-        var.index = pd.Index(var["transcripts"].to_numpy())
-    selectors = [selector(np.arange(len(own)), listed[new].get_indexer(own), (len(own), len(var))) for own in keys]
-    counts = stack([get_counts(part, "tcc") for part in parts], selectors)
-    return count_modality(counts, map(str, range(counts.shape[0])), var)
+        var.index = pd.Index(classes, dtype=str)
+    return count_modality(stack([get_counts(part, "tcc") for part in parts], selectors), numbered(parts), var)
+
+
+def unite_transcripts(parts: Sequence[AnnData], tables: Sequence[pd.DataFrame]) -> AnnData:
+    """Join transcript counts by id. One that was filtered out of an object is unknown there, which is an error."""
+    for part in parts[1:]:
+        if len(differing := parts[0].var_names.symmetric_difference(part.var_names)):
+            raise ValueError(
+                f"{len(differing):,} features of 'transcript' ({examples(differing)}) are in some objects only. Filter "
+                "transcripts after ss.concat, or delete mdata.mod['transcript'] and estimate it again afterwards."
+            )
+    adata = unite_shared(parts, tables, "transcript")
+    # Isoform PSI needs the genes and the structures, also where objects word them differently.
+    for column in tables[0].columns.intersection([*_STRUCTURE, "gene_name", "novel", "length"]):
+        adata.var[column] = storable_frame(tables[0].loc[adata.var_names, [column]])[column]
+    first, *others = (part.uns.get("em", {}).get("params", {}) for part in parts)
+    if any(params != first for params in others):
+        warn("The objects' transcript counts were estimated in different ways. Run ss.tl.quantify_transcripts again.")
+        adata.layers.pop(NEIGHBORHOOD, None)
+    elif first:
+        adata.uns["em"] = {"params": dict(first)}
+    return adata
 
 
 def read_lengths(mdatas: Mapping[str, MuData]) -> dict[str, Any]:

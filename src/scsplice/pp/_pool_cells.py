@@ -1,21 +1,35 @@
-"""Pooling cells by group, along pseudotime, or with their neighbours."""
+"""Adding up the counts of several cells."""
 
 from collections.abc import Iterable
+from copy import deepcopy
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from mudata import MuData
 
+from .. import tl
 from .._checks import as_list, check_number
-from .._data._container import check_mudata
-from .._data._lookup import get_column, get_groups
+from .._data._comparisons import pools_overlap
+from .._data._container import check_mudata, new_mudata
+from .._data._events import set_events
+from .._data._lookup import get_column, get_groups, locate
 from .._data._neighbors import neighbor_lists
-from .._data._pooling import pooled_object
-from .._data._storable import storable_frame, storable_params
+from .._data._pooling import Pools, carry_embeddings, carry_labels, member_table, pool_modalities
+from .._data._psi import add_posterior
+from .._data._report import store_report
+from .._data._storable import storable_params
+from .._data._unite_events import MASKS, psi_params
+from .._genome._events_place import has_junctions
+from .._genome._events_table import event_table
 from .._logging import examples, info, warn
-from .._stats._pools import membership, pool_means, random_pools, windows
+from .._stats._pools import deal, membership, neighborhoods, pool_means, windows
 
-_Pools = list[tuple[str, np.ndarray]]
+_WINDOW, _NEIGHBORS = 30, 10
+_KEPT = ("annotation", "events", "transcripts", "read_structures", "report")
+
+_Named = list[tuple[str, np.ndarray]]
 
 
 def pool_cells(
@@ -26,148 +40,221 @@ def pool_cells(
     pseudotime: str | None = None,
     step: int | None = None,
     trim: float = 0.0,
-    n_neighbors: int | None = None,
     use_rep: str | None = None,
+    n_neighbors: int | None = None,
+    obsp: str | None = None,
     random_state: int = 0,
 ) -> MuData:
-    """Sum the counts of cells into pools, and compute PSI from the sums.
+    """Add up the counts of cells: by group, in windows of pseudotime, or with their nearest neighbours.
+
+    PSI is computed again from the summed reads, never averaged. The object is not changed.
 
     Parameters
     ----------
     mdata
-        The object, which is not changed.
+        An object with counts from short or long reads.
     groupby
-        One or several columns of ``obs``. No pool mixes their groups, and cells without a label are left out.
+        One or several columns of labels, such as ``["cell_type", "donor"]``. No pool mixes groups, and cells without
+        a label are left out.
     size
-        Cells per pool. A group of ``c`` cells is dealt at random into ``max(3, round(c / size))`` pools, and at most
-        ``c``. ``None`` gives one pool per group, or windows of 30 cells.
+        Cells per pool. A group of c cells is dealt at random into ``max(3, round(c / size))`` pools, as for scASfind,
+        but at most c. ``None`` gives one pool per group, or windows of 30 cells.
     pseudotime
-        A numeric column of ``obs``: pool windows of ``size`` cells along it. Cells past the last window are left out.
+        A numeric column along which to slide a window, as Isosceles does. Cells without a value are left out, and so
+        are those after the last full window.
     step
-        Cells between the starts of two windows; by default half of ``size``.
+        The cells by which the window moves; by default half of ``size``. With ``step=size`` windows do not overlap.
     trim
-        The share of cells to leave out at each end of pseudotime.
-    n_neighbors
-        Pool each cell with this many of its nearest other cells.
-    use_rep
-        The latent space in which to find them; by default scanpy's graph is used.
+        The share of cells to leave out at each end of pseudotime, in each group.
+    use_rep, n_neighbors, obsp
+        With any of these, each cell is pooled with its neighbours: the nearest (10 by default) in the latent space
+        ``use_rep``, or those in the matrix ``obsp``, or else those of the graph from :func:`scanpy.pp.neighbors`.
     random_state
-        The seed of the random pools.
+        The seed for dealing cells into pools of a ``size``.
 
     Returns
     -------
-    A new MuData with a row per pool, the annotation, the events and the transcript set, and with
+    A new MuData of pools, with the annotation, events and transcript set but no results, and with
 
+    modalities
+        Summed count layers. One without counts is left out with a warning. If there is a ``tcc``, ``transcript`` and
+        its PSI are left out, to be estimated from the pools.
     ``obs``
-        The grouping columns, ``n_cells``, the mean pseudotime, and columns that are constant within every pool.
+        ``n_cells``, the mean pseudotime, and each column that is constant within every pool. A pool of neighbours has
+        the name and the labels of its central cell.
     ``obsm``
-        The mean of each embedding.
+        The mean of each embedding, in the MuData or modality that held it.
     ``uns["pools"]``
-        ``members`` (a table of ``pool`` and ``cell``), ``overlapping`` (whether pools share cells) and ``params``.
+        ``members`` (a table of ``pool`` and ``cell``), ``params``, and ``overlapping``: whether pools share cells, in
+        which case differential tests refuse them.
 
     Examples
     --------
-    >>> pools = ss.pp.pool_cells(mdata, "cell_type", size=5)  # doctest: +SKIP
-    >>> windows = ss.pp.pool_cells(mdata, pseudotime="dpt_pseudotime", size=30, step=15)  # doctest: +SKIP
+    >>> pools = ss.pp.pool_cells(mdata, "cell_type", size=5)
+    >>> pseudobulk = ss.pp.pool_cells(mdata, ["cell_type", "donor"])
+    >>> windows = ss.pp.pool_cells(mdata, pseudotime="dpt_pseudotime", size=30, step=15)
+    >>> smoothed = ss.pp.pool_cells(mdata, use_rep="X_pca", n_neighbors=10)
     """
     check_mudata(mdata)
     keys = [] if groupby is None else list(dict.fromkeys(as_list(groupby)))
-    for name, value in {"size": size, "step": step, "n_neighbors": n_neighbors}.items():
-        if value is not None:
-            check_number(name, value, 1, integer=True)
-    check_number("trim", trim, 0, 0.5)
+    near: dict[str, Any] = {"use_rep": use_rep, "n_neighbors": n_neighbors, "obsp": obsp}
+    centred = any(value is not None for value in near.values())
+    _check(keys, size, pseudotime, step, trim, centred)
     check_number("random_state", random_state, 0, integer=True)
-    if pseudotime is None and (step is not None or trim):
-        raise ValueError("step and trim are for windows. Name a column with pseudotime=.")
-    if n_neighbors is None and use_rep is not None:
-        raise ValueError("use_rep is for pools of neighbours. Give n_neighbors= too.")
-    if n_neighbors is not None and (size is not None or pseudotime is not None):
-        raise ValueError("n_neighbors cannot be combined with size or pseudotime. Choose one way of pooling.")
-    if not keys and size is None and pseudotime is None and n_neighbors is None:
-        raise ValueError("Say how to pool: give groupby, size, pseudotime or n_neighbors.")
-    cells = mdata.obs_names
-    if not cells.is_unique:
-        raise ValueError(f"Cell names repeat ({examples(cells[cells.duplicated()])}). Make them unique.")
 
-    labels = pd.DataFrame({key: get_groups(mdata, key, cells) for key in keys}, index=range(len(cells)))
-    groups = _groups(labels)
-    if n_neighbors is not None:
-        pools = _neighborhoods(mdata, groups, n_neighbors, use_rep)
+    # The MuData's own index is out of date after one modality was filtered.
+    present = pd.Index(np.concatenate([adata.obs_names for adata in mdata.mod.values()])).unique()
+    if not len(present):
+        raise ValueError("The object has no cells. Loosen the filters that were applied to it.")
+    cells = mdata.obs_names.intersection(present, sort=False).union(present, sort=False)
+    groups = _groups(mdata, keys, cells)
+    if centred:
+        named = _neighbors(mdata, cells, groups, keys, near)
     elif pseudotime is not None:
-        time = _time(mdata, pseudotime)
-        size = size or 30
-        step = step or max(size // 2, 1)
-        pools = _windows(groups, time, size, step, trim)
-    elif size is not None:
-        rng, rank = np.random.default_rng(random_state), cells.argsort().argsort()
-        pools = [
-            (f"{name or 'pool'}_{i}", pool)
-            for name, rows in groups
-            for i, pool in enumerate(random_pools(rows[rank[rows].argsort()], size, rng), 1)
-        ]
+        size = size or _WINDOW
+        step, times = step or max(size // 2, 1), _times(mdata, pseudotime, cells)
+        named = _windows(groups, times, size, step, trim)
     else:
-        pools = groups
-    names = pd.Index([name for name, _ in pools], dtype=str)
+        named = groups if size is None else _dealt(groups, cells, size, random_state)
+    names = pd.Index([name or "all" for name, _ in named], dtype=str)
     if not names.is_unique:
-        raise ValueError(f"Different groups give the pool names {examples(names[names.duplicated()])}. Rename them.")
+        raise ValueError(f"Different groups give the pool name {examples(names[names.duplicated()])}. Rename a label.")
+    pools = Pools(membership([rows for _, rows in named], len(cells)), names, cells)
 
-    members = membership([rows for _, rows in pools], len(cells))
-    sizes, uses = members.getnnz(axis=1), members.getnnz(axis=0)
-    obs = labels.iloc[[rows[0] for _, rows in pools]].set_axis(names).assign(n_cells=sizes.astype(np.int64))
+    modalities = pool_modalities(mdata, pools)
+    for name, adata in modalities.items():
+        _apply_options(name, adata, psi_params(mdata[name]), modalities)
+    obs = pd.DataFrame({"n_cells": np.diff(pools.members.indptr)}, index=names)
     if pseudotime is not None:
-        obs[pseudotime] = pool_means(members, time)
-    table = pd.DataFrame({"pool": names.repeat(sizes), "cell": cells[members.indices]})
-    result = pooled_object(mdata, members, obs)
-    params = {"groupby": keys or None, "size": size, "pseudotime": pseudotime, "step": step, "trim": trim}
-    params |= {"n_neighbors": n_neighbors, "use_rep": use_rep, "random_state": random_state}
-    result.uns["pools"] = {
-        "members": storable_frame(table),
-        "overlapping": bool(uses.max() > 1 or mdata.uns.get("pools", {}).get("overlapping", False)),
-        "params": storable_params(params),
-    }
-    info(f"Pooled {(uses > 0).sum():,} of {len(cells):,} cells into {result.n_obs:,} pools. Results are not kept.")
+        obs[locate(mdata, pseudotime, "obs", argument="pseudotime")[1]] = pool_means(pools.members, times)
+    result = new_mudata(modalities, obs=obs)
+    carry_labels(mdata, result, pools, centred=centred)
+    carry_embeddings(mdata, result, pools)
+
+    result.uns.update({key: deepcopy(mdata.uns[key]) for key in _KEPT if key in mdata.uns})
+    if "reads" in mdata.uns:
+        # Files are listed by cell, and a pool may have the name of one.
+        result.uns["reads"] = {key: deepcopy(value) for key, value in mdata.uns["reads"].items() if key != "files"}
+    n_used = len(np.unique(pools.members.indices))
+    overlapping = pools.members.nnz > n_used or pools_overlap(mdata)
+    params = {"groupby": keys or None, "size": size, "pseudotime": pseudotime, "step": step, "trim": trim, **near}
+    params = storable_params({**params, "random_state": random_state})
+    result.uns["pools"] = {"members": member_table(pools), "overlapping": overlapping, "params": params}
+    store_report(result, "pool_cells", pools=result.n_obs, cells=n_used, left_out=len(cells) - n_used)
+    info(
+        f"Pooled {n_used:,} of {len(cells):,} cells into {result.n_obs:,}{' overlapping' * overlapping} pools of "
+        f"{obs['n_cells'].min():,} to {obs['n_cells'].max():,}. Results and graphs of the cells are not carried over."
+    )
     return result
 
 
-def _groups(labels: pd.DataFrame) -> _Pools:
-    if labels.columns.empty:
-        return [("", np.arange(len(labels)))]
-    grouped = labels.dropna().groupby(list(labels), observed=True)
-    if not (groups := [("_".join(key), rows.index.to_numpy()) for key, rows in grouped]):
-        raise ValueError(f"No cell has labels in all of groupby={list(labels)}. Fill them in.")
-    return groups
+def _check(keys: list[str], size: int | None, time: str | None, step: int | None, trim: float, centred: bool) -> None:
+    if size is not None:
+        check_number("size", size, 1, integer=True)
+    check_number("trim", trim, 0, 0.5)
+    if centred and (size is not None or time is not None):
+        raise ValueError(
+            "use_rep, n_neighbors and obsp pool neighbours, which takes no size or pseudotime. Choose one."
+        )
+    if time is None and (step is not None or trim):
+        raise ValueError("step and trim are for windows. Name the column to slide along with pseudotime=.")
+    if step is not None:
+        check_number("step", step, 1, size or _WINDOW, integer=True)
+    if not (keys or centred or time is not None or size is not None):
+        raise ValueError("Say how to pool: by groupby= (with or without size=), pseudotime= or use_rep=.")
 
 
-def _time(mdata: MuData, key: str) -> np.ndarray:
-    values = get_column(mdata, key, mdata.obs_names, argument="pseudotime")
-    if not pd.api.types.is_numeric_dtype(values):
-        raise ValueError(f"pseudotime={key!r} does not hold numbers. Pass labels as groupby.")
+def _groups(mdata: MuData, keys: list[str], cells: pd.Index) -> _Named:
+    """List each combination of labels that occurs, with its cells. Without keys there is one nameless group."""
+    if not keys:
+        return [("", np.arange(len(cells)))]
+    labels = [get_groups(mdata, key, cells) for key in keys]
+    codes = np.array([own.codes for own in labels])
+    rows = np.flatnonzero((codes >= 0).all(axis=0))
+    if not len(rows):
+        raise ValueError(f"No cell has a label in all of groupby={keys}. Fill them in, or use fewer columns.")
+    rows = rows[np.lexsort(codes[::-1, rows])]
+    parts = np.split(rows, np.flatnonzero(np.diff(codes[:, rows]).any(axis=0)) + 1)
+    return [("_".join(own[part[0]] for own in labels), part) for part in parts]
+
+
+def _dealt(groups: _Named, cells: pd.Index, size: int, random_state: int) -> _Named:
+    rng = np.random.default_rng(random_state)
+    # In the order of their names, cells give the same pools however the object is sorted.
+    dealt = [(name, deal(rows[cells[rows].argsort()], size, rng)) for name, rows in groups]
+    return [(f"{name or 'pool'}_{i}", rows) for name, pools in dealt for i, rows in enumerate(pools, 1)]
+
+
+def _times(mdata: MuData, key: str, cells: pd.Index) -> np.ndarray:
+    values = get_column(mdata, key, cells, argument="pseudotime")
+    if not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
+        raise ValueError(f"pseudotime={key!r} does not hold numbers. For labels, use groupby=.")
     return values.to_numpy(np.float64, na_value=np.nan)
 
 
-def _windows(groups: _Pools, time: np.ndarray, size: int, step: int, trim: float) -> _Pools:
-    if step > size:
-        raise ValueError(f"step={step} would skip cells between windows of size={size}. Use a step of at most {size}.")
-    found = [(name, [rows[window] for window in windows(time[rows], size, step, trim)]) for name, rows in groups]
-    short = [name for name, own in found if not own]
-    if len(short) == len(groups):
-        raise ValueError(f"Too few cells have a pseudotime to fill a window of size={size}. Lower size or trim.")
+def _windows(groups: _Named, times: np.ndarray, size: int, step: int, trim: float) -> _Named:
+    named, short = [], []
+    for name, rows in groups:
+        timed = rows[np.isfinite(times[rows])]
+        found = windows(timed, times[timed], size, step, trim)
+        named += [(f"{name}{'_' * bool(name)}Cells_{i * step + 1}_{i * step + size}", w) for i, w in enumerate(found)]
+        if len(timed) and not found:
+            short.append(name)
+    if not named:
+        raise ValueError(f"No group has the {size} cells with a pseudotime that fill a window. Lower size or trim.")
     if short:
-        warn(f"The groups {examples(short)} have too few cells for a window of size={size}, and are left out.")
-    return [
-        (f"{name or 'Cells'}_{i * step + 1}_{i * step + size}", rows)
-        for name, own in found
-        for i, rows in enumerate(own)
-    ]
+        warn(f"Left out the groups {examples(short)}, which have too few cells for a window. Lower size to keep them.")
+    return named
 
 
-def _neighborhoods(mdata: MuData, groups: _Pools, n_neighbors: int, use_rep: str | None) -> _Pools:
-    cells, pools = mdata.obs_names, {}
-    for _, rows in groups:
-        lists = (
-            neighbor_lists(mdata, cells[rows], use_rep=use_rep, n_neighbors=n_neighbors)
-            if len(rows) > 1
-            else [rows[:0]]
-        )
-        pools.update({row: np.append(row, rows[near[near >= 0]]) for row, near in zip(rows, lists, strict=True)})
-    return [(cells[row], pools[row]) for row in sorted(pools)]
+def _neighbors(mdata: MuData, cells: pd.Index, groups: _Named, keys: list[str], near: dict[str, Any]) -> _Named:
+    if near["n_neighbors"] is not None:
+        check_number("n_neighbors", near["n_neighbors"], 1, integer=True)
+    if near["use_rep"] is not None:
+        near["n_neighbors"] = near["n_neighbors"] or _NEIGHBORS
+    # A cell that was filtered out of the latent space or the graph is not brought back as a pool.
+    slot, key = ("obsp", near["obsp"] or "distances") if near["use_rep"] is None else ("obsm", near["use_rep"])
+    centres = np.sort(np.concatenate([rows for _, rows in groups]))
+    if len(keys) > 1:
+        alone = [rows for _, rows in groups if len(rows) == 1]
+        linked = [(rows, neighbor_lists(mdata, cells[rows], **near)) for _, rows in groups if len(rows) > 1]
+    else:
+        alone, linked = [], [(centres, neighbor_lists(mdata, cells[centres], groupby=next(iter(keys), None), **near))]
+    placed = cells.isin(locate(mdata, key, slot, argument=slot)[0].obs_names)
+    pools = sorted([*alone, *(pool for pair in linked for pool in neighborhoods(*pair))], key=lambda pool: pool[0])
+    names = cells.tolist()
+    return [(names[pool[0]], pool) for pool in pools if placed[pool[0]]]
+
+
+def _apply_options(name: str, psi: AnnData, params: dict[str, Any], modalities: dict[str, AnnData]) -> None:
+    """Give pooled PSI the masks and the posterior that the cells' PSI had."""
+    if masks := {key: params[key] for key in MASKS if key in params}:
+        recounted = _recount(psi, masks, modalities)
+        if recounted is None:
+            warn(
+                f"{name!r} is masked by min_reads alone: {list(masks)} need the junction counts that it was made from."
+            )
+        else:
+            psi.X = recounted.X
+            psi.uns["psi"]["params"].update(masks)
+    if params.get("posterior"):
+        add_posterior(psi, params.get("prior_weight"))
+
+
+def _recount(psi: AnnData, masks: dict[str, Any], modalities: dict[str, AnnData]) -> AnnData | None:
+    """Measure the same events on the pooled junctions, if those give the same reads."""
+    if "junction" not in modalities or not has_junctions(psi.var):
+        return None
+    scratch = new_mudata({key: modalities[key].copy() for key in ("junction", "exon") if key in modalities})
+    set_events(scratch, event_table(psi.var))
+    options = {key: value for key, value in psi_params(psi).items() if key != "independent_introns"}
+    try:
+        tl.quantify_psi(scratch, keep_empty=True, **options, **masks)
+    except ValueError:
+        return None
+    found = scratch["psi"]
+    if not (found.obs_names.equals(psi.obs_names) and psi.var_names.isin(found.var_names).all()):
+        return None
+    found = found[:, psi.var_names].copy()
+    same = all(abs(found.layers[form] - psi.layers[form]).max() < 1e-3 for form in ("inclusion", "exclusion"))
+    return found if same else None
