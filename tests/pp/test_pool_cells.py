@@ -19,6 +19,7 @@ def mdata():
     events = pd.DataFrame({"type": "SE", "inclusion_length": 2, "psix_score": 1.0}, index=["a", "b"])
     psi = psi_modality(*rng.poisson(3, (2, 40, 2)), CELLS, events, method="table", min_reads=10)
     rna = count_modality(rng.poisson(3, (40, 3)), CELLS, pd.DataFrame({"n_cells": 40}, index=list("xyz")))
+    rna.obs["total_counts"] = 9
     rna.obs["type"] = pd.Categorical(["B"] * 25 + ["A"] * 12 + ["C"] * 2 + [None], categories=list("BAC"))
     rna.uns["type_colors"], rna.obsm["X_pca"] = ["#ff0000", "#00ff00", "#0000ff"], rng.normal(size=(40, 2))
     obs = pd.DataFrame({"donor": ["d", "e"] * 20, "sex": ["f", "m"] * 20, "time": np.arange(40.0)[::-1]}, index=CELLS)
@@ -37,6 +38,7 @@ def test_pools_of_a_size(mdata, round_trip):
     assert list(pools.uns["type_colors"]) == mdata["rna"].uns["type_colors"]
     assert "psix_score" not in pools["psi"].var
     assert "n_cells" not in pools["rna"].var
+    assert "total_counts" not in pools.obs
     for pool, cells in members(pools).items():
         included, excluded = (mdata["psi"].to_df(form).loc[cells].sum() for form in ("inclusion", "exclusion"))
         expected = (included / (included + 2 * excluded)).where(included + excluded >= 10)

@@ -19,6 +19,8 @@ from ._storable import storable_frame
 from ._unite_events import describing, psi_params
 
 _COUNT_LAYERS = ("counts", "bases", "spanning", "spliced", "unspliced", "ambiguous")
+#: Quality metrics in the ``obs`` of a modality, which can be equal in all cells of a pool by chance.
+_CELL_QC = re.compile(r"reads_|pct_|total_|log1p_|n_(genes|counts|junctions|events)|junction_counts")
 #: The columns of ``var`` that scanpy and scsplice compute from cells.
 _FROM_CELLS = re.compile(
     r"n_(cells|counts|reads)|frac_cells|total_|log1p_|pct_|highly_variable|(means?|std)(_|$)|dispersions|(residual_)?variances"
@@ -109,7 +111,7 @@ def carry_labels(mdata: MuData, result: MuData, pools: Pools, *, centred: bool) 
     for name, owner in _owners(mdata, pools):
         rows = cell_rows(owner.obs_names, pools.cells, what=f"mdata[{name!r}]")
         for column, stored in owner.obs.items():
-            if column in copies:
+            if column in copies or (name and _CELL_QC.match(str(column))):
                 continue
             values = stored.reset_index(drop=True).reindex(rows)
             codes = pd.factorize(values)[0]
