@@ -22,14 +22,15 @@ def owners(chains: Chains) -> np.ndarray:
     return np.repeat(np.arange(len(chains)), np.diff(chains.indptr))
 
 
-def _ranges(first: np.ndarray, n: np.ndarray) -> np.ndarray:
+def ranges(first: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Join the runs of ``n`` whole numbers that begin at ``first``."""
     return np.arange(n.sum()) + np.repeat(first - (np.cumsum(n) - n), n)
 
 
 def take(chains: Chains, rows: np.ndarray) -> Chains:
     """Pick chains by number."""
     n = np.diff(chains.indptr)[rows]
-    at = _ranges(chains.indptr[rows], n)
+    at = ranges(chains.indptr[rows], n)
     return Chains(chains.chrom[rows], np.r_[0, np.cumsum(n)], chains.starts[at], chains.ends[at], chains.chroms)
 
 
@@ -39,7 +40,7 @@ def site_keys(chains: Chains) -> tuple[np.ndarray, np.ndarray]:
     return pack(chrom, chains.starts), pack(chrom, chains.ends)
 
 
-def _mix(values: np.ndarray) -> np.ndarray:
+def scramble(values: np.ndarray) -> np.ndarray:
     """Scramble integers with the last step of SplitMix64."""
     x = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
@@ -50,7 +51,7 @@ def _mix(values: np.ndarray) -> np.ndarray:
 
 def intron_keys(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Hash pairs of site keys to 64 bits. The sum over a run of introns, left to wrap around, is the run's key."""
-    return _mix(_mix(left) + right)
+    return scramble(scramble(left) + right)
 
 
 def chain_sums(chains: Chains, values: np.ndarray) -> np.ndarray:
@@ -74,7 +75,7 @@ def runs(inner: Chains, outer: Chains) -> Iterator[tuple[np.ndarray, np.ndarray,
     first, last = (np.searchsorted(keys[order], heads, side) for side in ("left", "right"))
     n = last - first
     for block in np.split(np.arange(len(n)), np.flatnonzero(np.diff(np.cumsum(n) // _PAIRS)) + 1):
-        i, at = np.repeat(block, n[block]), order[_ranges(first[block], n[block])]
+        i, at = np.repeat(block, n[block]), order[ranges(first[block], n[block])]
         fits = at + size[i] <= outer.indptr[host[at] + 1]
         i, at = i[fits], at[fits]
         same = sums[at + size[i]] - sums[at] == wanted[i]

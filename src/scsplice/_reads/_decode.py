@@ -8,7 +8,7 @@ from .._jit import kernel
 
 STRANDS = (".", "+", "-")
 # Columns of Reads.table, Reads.spans and the table of mates.
-CHROM, STRAND, FIRST, STOP, CELL, UMI = range(6)
+CHROM, STRAND, FIRST, STOP, CELL, UMI, LENGTH = range(7)
 START, END, KIND = range(3)
 KEY, MATE, DUE = range(3)
 # A span's kind: 0 to 2 is a junction on that strand.
@@ -57,7 +57,8 @@ class Reads(NamedTuple):
     ----------
     table
         A row for each: chromosome, the strand of its RNA (0 unless the library is stranded), and its rows of ``spans``.
-        If barcodes or UMIs are read, two more columns number the cell and the UMI.
+        If barcodes or UMIs are read, two more columns number the cell and the UMI; for long reads, a last one is
+        the read's length.
     spans
         Start, end (0-based, half-open) and kind of each aligned block and junction, by start within one read.
     """
@@ -117,6 +118,15 @@ def _read_tags(
                 hits |= int(data[at + i]) << 8 * i
         at += size
     return at == stop, hits, strand, long_cigar, barcode, umi
+
+
+@_scan
+def _query_length(data: np.ndarray, cigar: int, n_ops: int) -> int:
+    length = 0
+    for i in range(n_ops):
+        word = _u32(data, cigar + 4 * i)
+        length += (word >> 4) * (0x193 >> (word & 15) & 1)  # M, I, S, = and X
+    return length
 
 
 @_scan
@@ -232,13 +242,8 @@ def decode_records(
             return _BAD_POSITION, at, 0, 0, 0
         if not -1 <= _i32(data, at + 24) < len(chrom_codes):  # the mate's chromosome
             return _BAD_POSITION, at, 0, 0, 0
-        if n_ops and n_bases and not flag & 4:
-            in_query = 0
-            for i in range(n_ops):
-                word = _u32(data, cigar + 4 * i)
-                in_query += (word >> 4) * (0x193 >> (word & 15) & 1)  # M, I, S, = and X
-            if in_query != n_bases:
-                return _BAD_CIGAR, at, 0, 0, 0
+        if n_ops and n_bases and not flag & 4 and _query_length(data, cigar, n_ops) != n_bases:
+            return _BAD_CIGAR, at, 0, 0, 0
         if flag & 4 or chrom < 0 or position < 0 or n_ops == 0:
             tallies[_UNMAPPED] += 1
             continue
@@ -291,6 +296,8 @@ def decode_records(
             return _BAD_CIGAR, at, 0, 0, 0
         table[n_reads, CHROM], table[n_reads, STRAND] = chrom_codes[chrom], strand
         table[n_reads, FIRST], table[n_reads, STOP] = first, n_spans
+        if table.shape[1] > LENGTH:
+            table[n_reads, LENGTH] = _query_length(data, cigar, n_ops)
 
         mates[n_reads, KEY] = 0
         has_name = name_length > 2 or (name_length == 2 and data[at + 36] != 42)

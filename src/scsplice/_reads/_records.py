@@ -12,7 +12,20 @@ import numpy as np
 from .._genome._region import Region
 from .._parallel import run_blocks
 from ._bgzf import DamagedFileError, cut_blocks, damaged, inflate_blocks
-from ._decode import CELL, FAULTS, LAST, MIN_RECORD, OPENING, TALLIES, UMI, UNSORTED, Reads, decode_records, find_record
+from ._decode import (
+    CELL,
+    FAULTS,
+    LAST,
+    LENGTH,
+    MIN_RECORD,
+    OPENING,
+    TALLIES,
+    UMI,
+    UNSORTED,
+    Reads,
+    decode_records,
+    find_record,
+)
 from ._files import AlignmentFile
 from ._filters import ReadFilters
 
@@ -26,7 +39,8 @@ class Source:
     """A file and how to read it.
 
     ``chrom_codes`` gives each chromosome of the header its number in the results, or -1 to skip it. ``region`` names
-    its chromosome as the file does. ``n_jobs`` cores share a whole BAM file.
+    its chromosome as the file does. ``n_jobs`` cores share a whole BAM file. ``lengths`` asks for those of
+    the reads.
     """
 
     file: AlignmentFile
@@ -34,6 +48,7 @@ class Source:
     filters: ReadFilters
     region: Region | None = None
     n_jobs: int = 1
+    lengths: bool = False
 
 
 class Decoded(NamedTuple):
@@ -59,6 +74,8 @@ class Decoder:
 
     def __init__(self, source: Source, tallies: np.ndarray, order: np.ndarray) -> None:
         self._path, self._width = source.file.path, UMI + 1 if source.filters.tags else CELL
+        if source.lengths:
+            self._width = LENGTH + 1
         self._state = source.chrom_codes, source.filters.as_array(), tallies, order
         self._allocate(0)
 

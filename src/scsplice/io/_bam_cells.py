@@ -24,17 +24,30 @@ from ._bam_barcodes import spell_as_file, stem
 _MANY_BARCODES = 50_000
 
 
-class _Sample(NamedTuple):
+class Sample(NamedTuple):
+    """A file's cells, where their fragments wait, and what became of its records."""
+
     cells: pd.DataFrame
     shelves: list[Path]
     tallies: np.ndarray
 
 
-def _read_sample(block: tuple[Source, list[str] | None, Path]) -> _Sample:
+def wanted_barcodes(listed: list[str] | None) -> Barcodes:
+    """Keep the listed barcodes, whatever their suffix."""
+    stems = set(map(stem, listed or ()))
+    return Barcodes(None if listed is None else lambda name: stem(name) in stems)
+
+
+def _read_sample(block: tuple[Source, list[str] | None, Path]) -> Sample:
     source, listed, prefix = block
-    stems, tallies, tag = set(map(stem, listed or ())), new_tallies(), source.filters.barcode_tag
-    barcodes = Barcodes(None if listed is None else lambda name: stem(name) in stems)
+    barcodes, tallies = wanted_barcodes(listed), new_tallies()
     shelves = shelve(source, tallies, barcodes, prefix)
+    return Sample(sample_cells(source, listed, barcodes, tallies), shelves, tallies)
+
+
+def sample_cells(source: Source, listed: list[str] | None, barcodes: Barcodes, tallies: np.ndarray) -> pd.DataFrame:
+    """List the cells of a file that has been read, each with its ``number`` among ``barcodes`` or -1."""
+    tag = source.filters.barcode_tag
     if listed is not None:
         spelled = spell_as_file(listed, barcodes.names, source.file.path)
     elif tag is None:
@@ -47,7 +60,23 @@ def _read_sample(block: tuple[Source, list[str] | None, Path]) -> _Sample:
     tallies[TALLIES.index("other_barcode")] += tallies[TALLIES.index("counted")] - reads.sum()
     tallies[TALLIES.index("counted")] = reads.sum()
     cells = pd.DataFrame({"barcode": listed, "spelled": spelled, "number": number, "reads_counted": reads})
-    return _Sample(cells.assign(path=source.file.path), shelves, tallies)
+    return cells.assign(path=source.file.path)
+
+
+def cell_tables(
+    samples: dict[str, Sample], *, barcoded: bool, listed: bool
+) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame]:
+    """Name the cells of all samples, and give their files, their samples and barcodes, and their read numbers."""
+    _check_samples(samples, listed=listed)
+    cells = pd.concat([own.cells.assign(sample=name) for name, own in samples.items() if len(own.cells)])
+    if not barcoded:
+        cells.index = pd.Index(list(samples), dtype=str)
+        return cells[["path"]], None, cells[["reads_counted"]].copy()
+    cells.index = sample_cell_names(cells["sample"], cells["barcode"])
+    if (clash := cells.index[cells.index.duplicated()]).size:
+        raise ValueError(f"Barcodes and sample names combine to {examples(clash)} twice. Rename the samples.")
+    files = cells[["path", "spelled"]].rename(columns={"spelled": "barcode"})
+    return files, cells[["sample", "barcode"]], cells[["reads_counted"]].copy()
 
 
 def annotation_reach(annotation: Annotation | None, chroms: list[str]) -> GeneReach:
@@ -74,7 +103,8 @@ class TaggedCounts:
         samples = dict(zip(sources, run_blocks(_read_sample, blocks, n_jobs=n_jobs, desc="Reading files"), strict=True))
         self._genes, self._n_jobs = genes, n_jobs
         self.totals = np.sum([sample.tallies for sample in samples.values()], axis=0)
-        _check_samples(samples, listed=bool(lists))
+        barcoded = blocks[0][0].filters.barcode_tag is not None
+        self.files, self.labels, self.obs = cell_tables(samples, barcoded=barcoded, listed=bool(lists))
 
         self._shelves, rows, offset = [], [], 0
         for cells, paths, _ in samples.values():
@@ -84,19 +114,6 @@ class TaggedCounts:
                 rows.append(offset + own)
             offset += len(cells)
         self._order = np.argsort(np.concatenate(rows)).tolist()
-
-        cells = pd.concat([own.cells.assign(sample=name) for name, own in samples.items() if len(own.cells)])
-        self.labels = None
-        if blocks[0][0].filters.barcode_tag is None:
-            cells.index = pd.Index(list(sources), dtype=str)
-            self.files = cells[["path"]]
-        else:
-            cells.index = sample_cell_names(cells["sample"], cells["barcode"])
-            if (clash := cells.index[cells.index.duplicated()]).size:
-                raise ValueError(f"Barcodes and sample names combine to {examples(clash)} twice. Rename the samples.")
-            self.files = cells[["path", "spelled"]].rename(columns={"spelled": "barcode"})
-            self.labels = cells[["sample", "barcode"]]
-        self.obs = cells[["reads_counted"]].copy()
 
     def _count(self, function: Callable[[Shelf], list[Any]], desc: str) -> list[Any]:
         found = [
@@ -113,13 +130,13 @@ class TaggedCounts:
         return self._count(partial(shelf_depth, index=index), "Counting exons and genes")
 
 
-def _has_foreign_list(sample: _Sample) -> bool:
+def _has_foreign_list(sample: Sample) -> bool:
     """Tell a list that matches only by chance from a subset of the cells or a whole whitelist, which miss one way."""
     reads = sample.cells["reads_counted"]
     return bool((reads == 0).mean() > 0.5 and sample.tallies[TALLIES.index("other_barcode")] > reads.sum())
 
 
-def _check_samples(samples: dict[str, _Sample], *, listed: bool) -> None:
+def _check_samples(samples: dict[str, Sample], *, listed: bool) -> None:
     empty = [name for name, sample in samples.items() if sample.cells.empty]
     if len(empty) == len(samples):
         totals = np.sum([sample.tallies for sample in samples.values()], axis=0)

@@ -88,6 +88,7 @@ def find_markers(
     mdata = writable(mdata, copy=copy)
     psi = Psi(mdata, mod)
     warn_of_overlap(mdata)
+    psi.warn_if_smoothed("the marker test")
     groups = get_groups(mdata, groupby, psi.cells)
     names = select_groups(groups, group, argument="group")
     if reference is not None:
@@ -119,7 +120,7 @@ def find_markers(
     if not len(columns["tp"]):
         raise ValueError(
             f"No cell of these groups has a PSI {cutoff} or more from its event's mean, so there are no markers. "
-            "Lower cutoff; if few cells have a PSI at all, lower min_reads when quantifying."
+            "Lower cutoff; if few cells have a PSI at all, lower min_reads; if PSI is smoothed, pass n_neighbors=0."
         )
     sizes = np.bincount(groups.codes[groups.codes >= 0])[targets].astype(np.int32)
     table = _table(columns, np.sum([n for _, n in results], axis=0), sizes, names, psi.events, rank_by)

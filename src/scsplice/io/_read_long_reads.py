@@ -1,0 +1,204 @@
+"""Counting spliced long reads on annotated and discovered transcripts."""
+
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._container import new_mudata
+from .._data._junction_modality import check_annotated_share
+from .._data._report import store_report
+from .._data._sources import set_sources
+from .._data._storable import storable_frame
+from .._genome._chains import Spans
+from .._genome._compatibility import compatibility_classes
+from .._genome._discovery import DiscoveryRules, discover
+from .._genome._gtf import read_annotation
+from .._genome._intervals import pack
+from .._logging import info, progress, warn
+from .._parallel import resolve_n_jobs, run_blocks
+from .._reads._decode import TALLIES
+from .._reads._filters import ReadFilters
+from .._reads._long import READ_CELL, READ_CHAIN, LongReads, collect_reads, join_reads, molecules
+from .._reads._records import Source, new_tallies
+from .._reads._stream import read_fragments
+from .._tables._table import read_table
+from .._tables._text import existing_file
+from ._bam_barcodes import BarcodeLists, barcode_lists, check_tags, warn_if_barcoded
+from ._bam_cells import Sample, cell_tables, sample_cells, wanted_barcodes
+from ._bam_files import Bams, PathName, find_files, inspect_files, plan_sources
+from ._long_counts import chain_junctions, class_modalities, tally
+from ._obs import ObsLike, match_obs, with_labels
+
+
+def read_long_reads(
+    bams: Bams,
+    gtf: PathName,
+    *,
+    genome: PathName | None = None,
+    barcode_tag: str | None = None,
+    umi_tag: str | None = None,
+    barcodes: BarcodeLists | None = None,
+    obs: ObsLike | None = None,
+    mode: Literal["strict", "de_novo_strict", "de_novo_loose", "de_novo_full"] = "de_novo_loose",
+    min_reads: int = DiscoveryRules.min_reads,
+    min_fraction: float = DiscoveryRules.min_fraction,
+    max_shift: int = DiscoveryRules.max_shift,
+    infer_ends: bool = DiscoveryRules.infer_ends,
+    bin_size: int = DiscoveryRules.bin_size,
+    extension: int = 100,
+    overhang: int = 10,
+    min_mapq: int = 0,
+    n_jobs: int | None = None,
+) -> MuData:
+    """Find the transcripts in nanopore or PacBio alignments, and count the reads that fit each set of them.
+
+    The method follows Isosceles (Kabza et al.). Primary alignments count, unless flagged as duplicates or as failing
+    quality control. Files need no order and no index.
+
+    Parameters
+    ----------
+    bams
+        A file, a glob, a folder, a list, or ``{sample: path}``.
+    gtf
+        A GTF or GFF3 file.
+    genome
+        A plain, gzip or bgzip FASTA file, for the splice motifs. Without it, strands come from the annotation.
+    barcode_tag, umi_tag, barcodes, obs
+        As in :func:`scsplice.io.read_bam`. Without ``barcode_tag``, each file is one row. With ``umi_tag``,
+        overlapping reads of one cell and UMI are one molecule.
+    mode
+        ``"strict"``: annotated transcripts only. ``"de_novo_strict"``: also new chains of annotated splice sites.
+        ``"de_novo_loose"``: also chains with new sites. ``"de_novo_full"``: only chains that reads show.
+    min_reads, min_fraction
+        The molecules, and the share of its gene's, that must show the whole chain of a new transcript.
+    max_shift
+        How many bases a splice site may be moved to a better supported neighbour. 0 turns correction off.
+    infer_ends
+        Judge from the ends of reads whether a chain is complete, which finds new first and last exons.
+    bin_size
+        Annotated transcripts with the same introns are one if their ends fall into the same bins of this size.
+    extension
+        How far a spliced read may reach past a transcript's ends.
+    overhang
+        How far a read may end inside an intron, or an unspliced one past a transcript's ends.
+    min_mapq
+        The lowest mapping quality counted.
+    n_jobs
+        Cores to use. The default is ``settings.n_jobs``.
+
+    Returns
+    -------
+    A MuData with
+
+    ``["tcc"]``
+        ``layers["counts"]`` of each class of compatible transcripts; ``var``: ``gene_id transcripts``.
+    ``["rna"]``, ``["junction"]``
+        The sums of each gene's classes, and the counts of corrected junctions.
+    ``.uns["transcripts"]``, ``.uns["read_structures"]``
+        The transcript set, and each observed intron chain with its splice and truncation class.
+
+    Examples
+    --------
+    >>> mdata = ss.io.read_long_reads("reads.bam", "genes.gtf", genome="genome.fa", barcode_tag="CB", umi_tag="UB")
+    >>> ss.tl.quantify_psi(mdata, method="isoform")
+    """
+    rules = DiscoveryRules(mode, min_reads, min_fraction, max_shift, infer_ends, bin_size)
+    filters = ReadFilters(
+        unique=False, duplicates=False, pairs_once=False, min_mapq=min_mapq, barcode_tag=barcode_tag, umi_tag=umi_tag
+    )
+    check_number("extension", extension, 0, 2**30, integer=True)
+    check_number("overhang", overhang, 0, 2**30, integer=True)
+    n_jobs = resolve_n_jobs(n_jobs)
+    genome = None if genome is None else str(existing_file(genome).absolute())
+    paths = find_files(bams)
+    lists = barcode_lists(barcodes, list(paths), filters)
+    if obs is not None and not isinstance(obs, pd.DataFrame):
+        read_table(obs)  # It is matched once the cells are known, but a bad file should fail now.
+    files = inspect_files(list(paths.values()), genome, needs_index=False)
+    check_tags(files, filters)
+    annotation = read_annotation(gtf)
+    sources, chroms, _ = plan_sources(
+        files, annotation.genes["chrom"].drop_duplicates().tolist(), filters, None, n_jobs
+    )
+    if barcode_tag is None:
+        warn_if_barcoded(sources)
+
+    blocks = [(source, lists.get(name)) for name, source in zip(paths, sources, strict=True)]
+    found = list(run_blocks(partial(_read_file, chroms=tuple(chroms)), blocks, n_jobs=n_jobs, desc="Reading files"))
+    samples = {name: sample for name, (sample, _) in zip(paths, found, strict=True)}
+    cell_files, labels, per_cell = cell_tables(samples, barcoded=barcode_tag is not None, listed=bool(lists))
+    cells, totals = per_cell.index, np.sum([sample.tallies for sample in samples.values()], axis=0)
+    table = match_obs(obs, cells) if labels is None else with_labels(match_obs(obs, cells), labels)
+    offset = 0
+    for sample, part in found:
+        part.table[:, READ_CELL] += offset
+        offset += len(sample.cells)
+    reads = join_reads([part for _, part in found], tuple(chroms))
+    del found, part
+    skipped = {name: int(n) for name, n in zip(TALLIES, totals, strict=True) if name not in _NOT_SKIPPED}
+    reasons = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in skipped.items() if n) or "none"
+    if not len(reads.table):
+        raise ValueError(f"No alignment in {list(paths.values())} could be counted (skipped: {reasons}). Check them.")
+
+    rows = molecules(reads) if umi_tag else reads.table
+    spans, span = _spans(rows)
+    discovery = discover(reads.chains, spans, annotation, genome, rules)
+    transcripts, corrected = discovery.transcripts, replace(spans, chain=discovery.chain_map[spans.chain])
+    classes, members = compatibility_classes(
+        discovery.chains, corrected, transcripts, extension=extension, overhang=overhang
+    )
+    assigned = int(spans.count[classes >= 0].sum())
+    if not assigned:
+        raise ValueError(f"No read fits a transcript of {gtf}. Check that it is for the genome of the alignments.")
+    cell = rows[:, READ_CELL]
+    rna, tcc = class_modalities(tally(cell, classes[span], (len(cells), members.shape[0])), members, transcripts, cells)
+    by_chain = tally(cell, corrected.chain[span], (len(cells), len(discovery.chains)))
+    junction = chain_junctions(by_chain, discovery.chains, cells, annotation)
+    junction.obs["reads_counted"] = per_cell["reads_counted"].to_numpy()
+    check_annotated_share(junction)
+
+    mdata = new_mudata({"rna": rna, "junction": junction, "tcc": tcc}, obs=table, annotation=annotation)
+    mdata.uns["transcripts"] = storable_frame(transcripts)
+    mdata.uns["read_structures"] = storable_frame(discovery.structures)
+    set_sources(mdata, cell_files, filters, genome=genome, extension=extension, overhang=overhang, **asdict(rules))
+    mdata.uns["reads"] |= {"mean_read_length": reads.bases / int(totals[0]), "barcoded": barcode_tag is not None}
+    n_novel = int(transcripts["novel"].sum())
+    numbers = {"cells": len(cells), "reads_counted": len(reads.table), "molecules": len(rows), "assigned": assigned}
+    numbers |= {f"reads_{name}": n for name, n in skipped.items()}
+    store_report(mdata, "read_long_reads", transcripts=len(transcripts), novel=n_novel, **numbers)
+    info(
+        f"Counted {len(rows):,} {'molecules' if umi_tag else 'reads'} of {len(cells):,} cells (skipped: {reasons}). "
+        f"{assigned / len(rows):.0%} fit the {len(transcripts):,} transcripts, of which {n_novel:,} are novel."
+    )
+    if 2 * assigned < len(rows):
+        warn("Under half of the reads fit a transcript. See ss.pl.read_classes, and check the annotation's build.")
+    return mdata
+
+
+_NOT_SKIPPED = ("counted", "without_nh", "doubtful")
+
+
+def _read_file(block: tuple[Source, list[str] | None], chroms: tuple[str, ...]) -> tuple[Sample, LongReads]:
+    """Read one file, with each read's cell as a row of the sample's table of cells."""
+    source, listed = block
+    barcodes, tallies = wanted_barcodes(listed), new_tallies()
+    batches = read_fragments(replace(source, lengths=True), tallies, barcodes)
+    reads = collect_reads(progress(batches, desc="Reading alignments", unit=" batches"), chroms)
+    cells = sample_cells(source, listed, barcodes, tallies)
+    row = np.full(len(barcodes.names) + 1, -1, np.int32)
+    row[cells["number"]] = np.arange(len(cells))
+    reads.table[:, READ_CELL] = row[reads.table[:, READ_CELL]]
+    return Sample(cells, [], tallies), reads._replace(table=reads.table[reads.table[:, READ_CELL] >= 0])
+
+
+def _spans(rows: np.ndarray) -> tuple[Spans, np.ndarray]:
+    """Find the distinct alignments, and that of each row."""
+    chain, start, end = rows[:, READ_CHAIN:].T
+    keys = pack(pd.factorize(pack(chain, start), sort=True)[0], end)
+    _, first, span, count = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    return Spans(*(column[first].astype(np.int64) for column in (chain, start, end)), count), span
