@@ -38,7 +38,15 @@ def assert_switching_genes(study, called, *, at_least):
     assert len(set(called) - switching) <= 2
 
 
-def test_gene_counts_are_the_captured_molecules(study, mdata):
+def test_shifted_junctions_cost_few_molecules_and_add_none(study, mdata):
+    lost = (study.molecules - mdata["rna"].to_df("counts")[study.molecules.columns]).to_numpy()
+    assert lost.min() == 0
+    assert lost.sum() < 0.005 * study.molecules.to_numpy().sum()
+
+
+def test_gene_counts_are_the_captured_molecules(tmp_path):
+    study = ss.datasets.long_read_study(tmp_path, n_cells=30, n_genes=16, novel=0, junction_error=0)
+    mdata = ss.io.read_long_reads(study.bam, study.gtf, barcode_tag="CB", umi_tag="UB")
     assert mdata.obs_names.tolist() == study.obs.index.tolist()
     np.testing.assert_array_equal(mdata["rna"].to_df("counts")[study.molecules.columns], study.molecules)
 
@@ -56,12 +64,15 @@ def test_transcript_counts_follow_the_molecules(study, mdata, matched):
     assert np.corrcoef(counted.ravel(), truth.ravel())[0, 1] > 0.95
 
 
-def test_cassette_exons_have_their_true_psi(study, mdata):
+def test_cassette_exons_have_the_psi_of_the_captured_molecules(study, mdata):
     place = ["chrom", "start", "end"]
     exons = mdata["psi"].var.reset_index(names="name").merge(study.events.query("type == 'SE'").reset_index(), on=place)
     assert len(exons) == 4
     psi = ss.get.psi(mdata, exons["name"].tolist())
-    np.testing.assert_allclose(psi.mean(), study.psi[exons["event"]].mean(), atol=0.08)
+    forms = study.transcripts.reset_index().set_index(["form", "event"])["transcript_id"]
+    included, excluded = (study.counts[forms[form][exons["event"]]].to_numpy() for form in ("inclusion", "exclusion"))
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_allclose(psi.mean(), np.nanmean(included / (included + excluded), axis=0), atol=0.03)
 
 
 def test_psix_finds_the_switching_genes(study, mdata):
