@@ -9,5 +9,6 @@ from ._read_rmats import read_rmats as read_rmats
 from ._read_star import read_star as read_star
 from ._read_starsolo import read_starsolo as read_starsolo
 from ._read_transcript_counts import read_transcript_counts as read_transcript_counts
+from ._read_whippet import read_whippet as read_whippet
 from ._write_gtf import write_gtf as write_gtf
 from ._write_intron_bed import write_intron_bed as write_intron_bed

@@ -2,6 +2,8 @@ from ._assign_modality import assign_modality as assign_modality
 from ._differential_splicing import differential_splicing as differential_splicing
 from ._differential_usage import differential_usage as differential_usage
 from ._enrich import enrich as enrich
+from ._find_exclusive_pairs import find_exclusive_pairs as find_exclusive_pairs
+from ._find_exon_blocks import find_exon_blocks as find_exon_blocks
 from ._find_markers import find_markers as find_markers
 from ._isoform_switch import isoform_switch as isoform_switch
 from ._junction_usage import junction_usage as junction_usage
