@@ -46,3 +46,44 @@ def count_states(values: np.ndarray, codes: np.ndarray, n_groups: int, cutoff: f
     """Count each group's cells by state. Cells with the code -1 play no part, not even in the mean."""
     arrays = np.require(values, np.float32, ["C", "W"]), codes.astype(np.int64)
     return StateCounts(*_count_states(*arrays, n_groups, max(cutoff - _SLACK, _SLACK)))
+
+
+class States(NamedTuple):
+    """A bit set of cells for each event and state (events x words), and each event's mean and standard deviation."""
+
+    above: np.ndarray
+    below: np.ndarray
+    quantified: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+
+
+@kernel
+def _pack_states(values: np.ndarray, cutoff: float) -> tuple:
+    n_cells, n_events = values.shape
+    n, mean, squares = np.zeros(n_events), np.zeros(n_events), np.zeros(n_events)
+    for cell in range(n_cells):
+        row = values[cell]
+        for event in range(n_events):
+            present = row[event] == row[event]
+            n[event] += present
+            mean[event] += row[event] if present else np.float32(0)
+    mean /= n
+    bits = np.zeros((3, (n_cells + 63) // 64, n_events), np.uint64)
+    for cell in range(n_cells):
+        row, shift = values[cell], np.uint64(cell & 63)
+        above, below, seen = bits[0, cell >> 6], bits[1, cell >> 6], bits[2, cell >> 6]
+        for event in range(n_events):
+            distance = row[event] - mean[event]
+            above[event] |= np.uint64(distance >= cutoff) << shift
+            below[event] |= np.uint64(-distance >= cutoff) << shift
+            seen[event] |= np.uint64(distance == distance) << shift
+            squares[event] += distance * distance if distance == distance else 0.0
+    return bits, mean, np.sqrt(squares / np.maximum(n - 1, 0))
+
+
+def pack_states(values: np.ndarray, cutoff: float) -> States:
+    """Turn cells x events PSI into bit sets."""
+    bits, mean, sd = _pack_states(np.require(values, np.float32, ["C", "W"]), max(cutoff - _SLACK, _SLACK))
+    above, below, quantified = np.ascontiguousarray(bits.transpose(0, 2, 1))
+    return States(above, below, quantified, mean, sd)

@@ -1,10 +1,14 @@
 from ._embedding import embedding as embedding
 from ._enrichment import enrichment as enrichment
+from ._exclusive_pairs import exclusive_pairs as exclusive_pairs
+from ._exon_blocks import exon_blocks as exon_blocks
 from ._isoforms import isoforms as isoforms
 from ._junction_usage import junction_usage as junction_usage
+from ._markers import markers as markers
 from ._modality import modality as modality
 from ._nmd import nmd as nmd
 from ._psi import psi as psi
+from ._psi_correlation import psi_correlation as psi_correlation
 from ._read_classes import read_classes as read_classes
 from ._sashimi import sashimi as sashimi
 from ._splice_graph import splice_graph as splice_graph
