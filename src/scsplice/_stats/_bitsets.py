@@ -1,5 +1,7 @@
 """Sets of cells as packed bits: cell ``i`` is bit ``i % 64`` of word ``i // 64`` along the last axis."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ._hypergeometric import hypergeometric_tail
@@ -42,3 +44,15 @@ def group_enrichment(hits: np.ndarray, measured: np.ndarray, groups: np.ndarray)
     """
     k, n = group_sizes(hits & measured, groups), group_sizes(measured, groups)
     return k, n, hypergeometric_tail(k, n.sum(axis=-1, keepdims=True), n, k.sum(axis=-1, keepdims=True))
+
+
+def frequent_sets(bits: np.ndarray, least: int) -> Iterator[tuple[tuple[int, ...], int]]:
+    """Yield each choice of two or more rows that share at least ``least`` cells, and that number."""
+    stack: list[tuple[tuple[int, ...], np.ndarray]] = [((i,), row) for i, row in enumerate(bits)]
+    while stack:
+        chosen, shared = stack.pop()
+        further = bits[chosen[-1] + 1 :] & shared
+        counts = sizes(further)
+        for i in np.flatnonzero(counts >= least).tolist():
+            stack.append(((*chosen, chosen[-1] + 1 + i), further[i]))
+            yield stack[-1][0], int(counts[i])

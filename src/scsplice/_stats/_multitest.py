@@ -19,6 +19,10 @@ def adjust(pvals: ArrayLike, method: str = "fdr_bh", *, n_tests: int | None = No
     total = max(n, n_tests or 0)
     if method == "fdr_bh":
         adjusted[tested] = np.minimum(fdrcorrection(p[tested])[1] * (total / n), 1.0)
+    elif method == "holm":
+        # statsmodels runs the garbage collector for this one, which takes longer than a whole query.
+        order = np.flatnonzero(tested)[np.argsort(p[tested])]
+        adjusted.flat[order] = np.minimum(np.maximum.accumulate(p.flat[order] * (total - np.arange(n))), 1.0)
     else:
         adjusted[tested] = multipletests(np.concatenate([p[tested], np.ones(total - n)]), method=method)[1][:n]
     return adjusted

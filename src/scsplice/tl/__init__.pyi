@@ -2,9 +2,15 @@ from ._assign_modality import assign_modality as assign_modality
 from ._differential_splicing import differential_splicing as differential_splicing
 from ._differential_usage import differential_usage as differential_usage
 from ._enrich import enrich as enrich
+from ._find_event_sets import find_event_sets as find_event_sets
 from ._find_exclusive_pairs import find_exclusive_pairs as find_exclusive_pairs
 from ._find_exon_blocks import find_exon_blocks as find_exon_blocks
 from ._find_markers import find_markers as find_markers
+from ._find_pattern import find_pattern as find_pattern
+from ._find_shared_events import find_shared_events as find_shared_events
+from ._find_signatures import find_signatures as find_signatures
+from ._find_similar_events import find_similar_events as find_similar_events
+from ._group_specificity import group_specificity as group_specificity
 from ._isoform_switch import isoform_switch as isoform_switch
 from ._junction_usage import junction_usage as junction_usage
 from ._modality_change import modality_change as modality_change

@@ -1,0 +1,87 @@
+"""Subsets of events that occur together."""
+
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._container import writable
+from .._data._patterns import Terms, literals
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._logging import warn
+from .._stats._bitsets import frequent_sets
+
+_MAX_SETS = 200_000
+
+
+def find_event_sets(
+    mdata: MuData,
+    events: Terms,
+    *,
+    min_cells: int = 1,
+    cutoff: float = 0.2,
+    mod: str = "psi",
+    key_added: str = "event_sets",
+    copy: bool = False,
+) -> MuData | None:
+    """List the subsets of two or more of the given events that cells show together, the commonest first.
+
+    This shows which part of a long pattern to keep when the whole matches no cell.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    events
+        ``{event: "included" or "skipped"}``, or the names of included events.
+    min_cells
+        Cells that must show a subset. More than 200,000 subsets are an error.
+    cutoff
+        The distance from an event's mean PSI at which it counts as included or skipped.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result``: ``events`` and their ``directions`` (comma lists), ``n_events``, ``hits``.
+
+    Examples
+    --------
+    >>> ss.tl.find_event_sets(mdata, mdata["psi"].var_names[:8], min_cells=5)
+    >>> sets = ss.get.result(mdata, "event_sets")
+    """
+    check_number("min_cells", min_cells, 1, integer=True)
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    terms = literals(psi, events, cutoff, argument="events")
+    found = list(islice(frequent_sets(terms.hits, min_cells), _MAX_SETS + 1))
+    if len(found) > _MAX_SETS:
+        raise ValueError(
+            f"Over {_MAX_SETS:,} subsets occur in {min_cells} cells. Raise min_cells, or name fewer events."
+        )
+    if not found:
+        warn(f"No two of these events occur together in {min_cells} cells. Lower min_cells or cutoff.")
+    words = {
+        "events": psi.events[terms.events].tolist(),
+        "directions": np.where(terms.above, "above", "below").tolist(),
+    }
+    table = pd.DataFrame(
+        {
+            **{
+                name: pd.Series([",".join(own[i] for i in rows) for rows, _ in found], dtype=str)
+                for name, own in words.items()
+            },
+            "n_events": np.array([len(rows) for rows, _ in found], np.int64),
+            "hits": np.array([n for _, n in found], np.int64),
+        }
+    ).sort_values(["hits", "n_events"], ascending=False)
+    store_result(psi.adata, key_added, table, {"events": events, "min_cells": min_cells, "cutoff": cutoff})
+    return mdata if copy else None

@@ -1,0 +1,90 @@
+"""The groups that are enriched for a splicing pattern."""
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._data._comparisons import warn_of_overlap
+from .._data._container import writable
+from .._data._lookup import get_groups
+from .._data._patterns import Terms, match_pattern
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._logging import info, warn
+from .._stats._bitsets import group_bits, group_enrichment, group_sizes, sizes, unpack_bits
+from .._stats._multitest import adjust
+
+
+def find_pattern(
+    mdata: MuData,
+    groupby: str,
+    *,
+    all_of: Terms = None,
+    any_of: Terms = None,
+    none_of: Terms = None,
+    cutoff: float = 0.2,
+    mod: str = "psi",
+    key_added: str = "pattern",
+    copy: bool = False,
+) -> MuData | None:
+    """Find the cells or pools that match a pattern, and test each group for an excess of them.
+
+    The one-sided Fisher test uses only *measured* cells: those with a PSI for every event of ``all_of`` and
+    ``none_of``, and for at least one of ``any_of``.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    groupby
+        The column of group labels. Cells without a label are left out, also of each event's mean.
+    all_of, any_of, none_of
+        The pattern, as in :func:`scsplice.get.matching_cells`.
+    cutoff
+        The distance from an event's mean PSI at which it counts as included or skipped.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Marks the matching cells in ``mdata[mod].obs[key_added]``, and stores a table for ``ss.get.result`` with a row per
+    group: ``n_matching`` of its ``n_cells``, ``hits`` among its ``n`` measured cells, ``pval``, and ``qval`` (Holm's
+    adjustment over the groups).
+
+    Examples
+    --------
+    >>> a, b = mdata["psi"].var_names[:2]
+    >>> ss.tl.find_pattern(mdata, "cell_type", all_of={a: "included", b: "skipped"})
+    >>> enriched = ss.get.result(mdata, "pattern").query("qval < 0.05")
+    """
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    warn_of_overlap(mdata)
+    psi.warn_if_smoothed("the pattern test")
+    groups = get_groups(mdata, groupby, psi.cells)
+    matching, measured = match_pattern(psi, all_of, any_of, none_of, cutoff=cutoff, cells=groups.codes >= 0)
+    members = group_bits(groups.codes, len(groups.categories))
+    hits, n, pval = group_enrichment(matching, measured, members)
+    pval[n == 0] = np.nan
+    columns = {
+        "group": pd.Categorical.from_codes(np.arange(len(n)), dtype=groups.dtype),
+        "n_matching": group_sizes(matching, members),
+        "n_cells": sizes(members),
+        "hits": hits,
+        "n": n,
+        "pval": pval,
+        "qval": adjust(pval, "holm"),
+    }
+    order = np.lexsort((-hits, pval))
+    params = {"groupby": groupby, "all_of": all_of, "any_of": any_of, "none_of": none_of, "cutoff": cutoff}
+    store_result(psi.adata, key_added, pd.DataFrame({name: values[order] for name, values in columns.items()}), params)
+    psi.adata.obs[key_added] = unpack_bits(matching, len(psi.cells))
+    if not n.any():
+        warn("No cell has a PSI for all events of the pattern, so nothing was tested. Use fewer events, or pool cells.")
+    info(f"{sizes(matching):,} cells match; {np.sum(columns['qval'] < 0.05)} groups are enriched at q < 0.05.")
+    return mdata if copy else None

@@ -1,0 +1,69 @@
+"""Events that deviate alike in several groups."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from mudata import MuData
+
+from .._data._container import writable
+from .._data._group_hits import group_hits, term_table
+from .._data._lookup import select_groups
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+
+
+def find_shared_events(
+    mdata: MuData,
+    groupby: str,
+    *,
+    group: Iterable[str] | None = None,
+    cutoff: float = 0.2,
+    mod: str = "psi",
+    key_added: str = "shared_events",
+    copy: bool = False,
+) -> MuData | None:
+    """Rank events by their lowest recall over groups, which finds those that all of the groups include or skip.
+
+    Included and skipped are relative to the mean of all labelled cells, so these are not constitutive events.
+    scASfind's "housekeeping" nodes are the rows with ``min_recall > 0.5``.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    groupby, group
+        The column of group labels, and the groups that must share an event (all by default).
+    cutoff
+        The distance from an event's mean PSI at which it counts as included or skipped.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result`` of what has a hit in every group: ``event direction min_recall mean_recall``.
+
+    Examples
+    --------
+    >>> ss.tl.find_shared_events(mdata, "cell_type", group=["neuroblast", "neuron"])
+    >>> shared = ss.get.result(mdata, "shared_events").query("min_recall > 0.5")
+    """
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    groups, sizes, hits = group_hits(mdata, psi, groupby, cutoff)
+    names = select_groups(groups, group, argument="group")
+    rows = groups.categories.get_indexer(names)
+    terms = np.flatnonzero(hits[rows].all(axis=0))
+    if not len(terms):
+        raise ValueError(
+            f"No event has a hit in each of the {len(names)} groups. Name fewer with group=, or lower cutoff."
+        )
+    recall = hits[np.ix_(rows, terms)] / sizes[rows, None]
+    table = term_table(psi, terms).assign(min_recall=recall.min(axis=0), mean_recall=recall.mean(axis=0))
+    table = table.sort_values(["min_recall", "mean_recall"], ascending=False)
+    store_result(psi.adata, key_added, table, {"groupby": groupby, "group": names, "cutoff": cutoff})
+    return mdata if copy else None

@@ -1,0 +1,73 @@
+"""Events that deviate in the same cells."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import as_list, check_choice
+from .._data._container import writable
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._data._states import event_states
+from .._stats._bitsets import sizes
+from .._stats._states import DIRECTIONS
+
+
+def find_similar_events(
+    mdata: MuData,
+    events: str | Iterable[str],
+    *,
+    direction: Literal["both", "above", "below"] = "both",
+    cutoff: float = 0.2,
+    mod: str = "psi",
+    key_added: str = "similar_events",
+    copy: bool = False,
+) -> MuData | None:
+    """Rank the other events by how far they are above, or below, their mean in the same cells as the given ones.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    events
+        One event, or several that a cell must all show in one direction.
+    direction
+        Which hits to compare. With ``"both"``, hits of the two directions are counted side by side.
+    cutoff
+        The distance from an event's mean PSI at which it counts as included or skipped.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result`` of the events that share a hit: ``event``, ``jaccard``, the shared hits
+    ``overlap``, and the event's own ``hits``.
+
+    Examples
+    --------
+    >>> ss.tl.find_similar_events(mdata, ss.get.result(mdata, "markers")["event"][0])
+    >>> top = ss.get.result(mdata, "similar_events").head()
+    """
+    check_choice("direction", direction, ("both", *DIRECTIONS))
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi, names = Psi(mdata, mod), as_list(events)
+    given = psi.positions(names)
+    states = event_states(psi, cutoff)
+    bits = np.hstack([getattr(states, name) for name in DIRECTIONS if direction in {name, "both"}])
+    query = np.bitwise_and.reduce(bits[given])
+    if not len(given) or not query.any():
+        raise ValueError(f"No cell is a hit for all of {names} with direction={direction!r}. Lower cutoff.")
+    overlap, hits = sizes(bits & query), sizes(bits)
+    jaccard = overlap / (hits + sizes(query) - overlap)
+    table = pd.DataFrame({"event": psi.events, "jaccard": jaccard, "overlap": overlap, "hits": hits}).drop(given)
+    table = table[table["overlap"] > 0].sort_values("jaccard", ascending=False, kind="stable")
+    store_result(psi.adata, key_added, table, {"events": names, "direction": direction, "cutoff": cutoff})
+    return mdata if copy else None
