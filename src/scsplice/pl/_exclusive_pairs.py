@@ -1,0 +1,92 @@
+"""Mutually exclusive pairs of events by group."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._psi import Psi
+from ._axes import Size
+from ._heatmap import column_labels, draw_grid, draw_sections, gene_events, group_means, named_events, outline
+from ._pattern_calls import read_calls, select_calls
+
+
+def exclusive_pairs(
+    mdata: MuData,
+    gene: str | None = None,
+    *,
+    key: str = "exclusive_pairs",
+    n_pairs: int = 10,
+    groups: str | Iterable[str] | None = None,
+    max_qval: float = 0.05,
+    high_confidence: bool = True,
+    cmap: str = "viridis",
+    mod: str = "psi",
+    figsize: Size | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the mean PSI of both partners of exclusive pairs in each group, framed where the pair was found.
+
+    Parameters
+    ----------
+    mdata
+        An object on which ``ss.tl.find_exclusive_pairs`` ran.
+    gene
+        A gene id or symbol. The default is all genes.
+    key
+        The name of the result.
+    n_pairs
+        The most pairs to draw, by q-value.
+    groups
+        The groups to draw, in this order.
+    max_qval
+        Leave out calls with a larger q-value.
+    high_confidence
+        Draw only high-confidence calls.
+    cmap
+        The name of a colour map.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the figure in inches.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ss.tl.find_exclusive_pairs(mdata, "cell_type")  # doctest: +SKIP
+    >>> ax = ss.pl.exclusive_pairs(mdata, n_pairs=5)  # doctest: +SKIP
+    """
+    check_number("n_pairs", n_pairs, 1, integer=True)
+    psi = Psi(mdata, mod)
+    table, groupby, groups = read_calls(mdata, psi, key, groups, column="event_1", tool="find_exclusive_pairs")
+    events = psi.events if gene is None else psi.events[gene_events(psi, gene)]
+    table = select_calls(
+        table[table["event_1"].isin(events) & table["event_2"].isin(events)], max_qval, high_confidence
+    )
+    if table.empty:
+        raise ValueError(
+            f"No pair{'' if gene is None else f' of {gene}'} in these groups passes max_qval={max_qval} and "
+            f"high_confidence={high_confidence}. To see weaker calls, pass max_qval=1, high_confidence=False."
+        )
+    # A pair may be called both ways round, in different groups.
+    called: dict[tuple[int, ...], list[str]] = {}
+    both = np.sort([psi.positions(table[column]) for column in ("event_1", "event_2")], axis=0)
+    for pair, group in zip(both.T, table["group"], strict=True):
+        called.setdefault(tuple(pair), []).append(group)
+    pairs = list(called)[:n_pairs]
+    positions = named_events(psi, psi.events[np.ravel(pairs)])
+    names, means, _ = group_means(mdata, psi, positions, groupby, groups)
+    ax = draw_grid(means, names, column_labels(psi, positions), cmap=cmap, ax=ax, figsize=figsize)
+    draw_sections(ax, [f"Pair {i + 1}" for i in range(len(pairs))], [2] * len(pairs))
+    for i, pair in enumerate(pairs):
+        for group in dict.fromkeys(called[pair]):
+            outline(ax, names.index(group), [2 * i, 2 * i + 1], edgecolor="red")
+    ax.set_xlabel("Framed: groups in which the pair was found", fontsize=8)
+    return ax

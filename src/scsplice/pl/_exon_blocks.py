@@ -1,0 +1,82 @@
+"""Blocks of coordinated exons along a gene."""
+
+from collections.abc import Iterable
+
+from matplotlib.axes import Axes
+from mudata import MuData
+
+from .._data._psi import Psi
+from .._logging import warn
+from ._axes import Size
+from ._heatmap import FONTSIZE, column_labels, draw_grid, gene_events, group_means, outline
+from ._pattern_calls import read_calls, select_calls
+
+
+def exon_blocks(
+    mdata: MuData,
+    gene: str,
+    *,
+    key: str = "exon_blocks",
+    groups: str | Iterable[str] | None = None,
+    max_qval: float = 0.05,
+    high_confidence: bool = True,
+    cmap: str = "viridis",
+    mod: str = "psi",
+    figsize: Size | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each group's mean PSI along a gene, from 5' to 3', with its blocks framed.
+
+    A solid frame is a block that the group includes more than usual, and a dashed frame one that it skips.
+
+    Parameters
+    ----------
+    mdata
+        An object on which ``ss.tl.find_exon_blocks`` ran.
+    gene
+        A gene id or symbol.
+    key
+        The name of the result.
+    groups
+        The groups to draw, in this order.
+    max_qval
+        Leave out blocks with a larger q-value.
+    high_confidence
+        Frame only high-confidence blocks.
+    cmap
+        The name of a colour map.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the figure in inches.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ss.tl.find_exon_blocks(mdata, "cell_type")  # doctest: +SKIP
+    >>> ax = ss.pl.exon_blocks(mdata, "Ttn")  # doctest: +SKIP
+    """
+    psi = Psi(mdata, mod)
+    positions = gene_events(psi, gene)
+    table, groupby, groups = read_calls(mdata, psi, key, groups, column="events", tool="find_exon_blocks")
+    table = select_calls(table, max_qval, high_confidence)
+    names, means, _ = group_means(mdata, psi, positions, groupby, groups)
+    ax = draw_grid(means, names, column_labels(psi, positions), cmap=cmap, ax=ax, figsize=figsize, headroom=0.5)
+    framed = False
+    for group, events, direction in table[["group", "events", "direction"]].itertuples(index=False):
+        # Matching whole names allows for commas within them.
+        columns = [i for i, name in enumerate(psi.events[positions]) if f",{name}," in f",{events},"]
+        if columns:
+            style = "-" if direction in ("above", "included") else (0, (2, 1))
+            outline(ax, names.index(group), columns, edgecolor="red", linestyle=style)
+            framed = True
+    if not framed:
+        warn(f"No block of {gene} passes. To frame weaker calls, pass max_qval=1, high_confidence=False.")
+    ax.set_title(gene)
+    ax.set_xlabel("Events from 5' to 3'\nSolid frame: included block; dashed: skipped", fontsize=FONTSIZE)
+    return ax
