@@ -14,17 +14,23 @@ from .._parallel import resolve_n_jobs
 from ._psi_graph import graph_psi
 from ._psi_isoform import isoform_psi
 from ._psi_junction import junction_psi
+from ._psi_node import node_psi
 from ._psi_outcome import Outcome, report_outcome
 
 #: Each method takes ``mdata``, ``min_reads`` and its own options, whose defaults and checks it holds.
-_METHODS: dict[str, Callable[..., Outcome]] = {"junction": junction_psi, "graph": graph_psi, "isoform": isoform_psi}
+_METHODS: dict[str, Callable[..., Outcome]] = {
+    "junction": junction_psi,
+    "graph": graph_psi,
+    "isoform": isoform_psi,
+    "node": node_psi,
+}
 _COUNT_MODALITIES = ("rna", "junction", "exon", "tcc", "transcript")
 
 
 def quantify_psi(
     mdata: MuData,
     *,
-    method: Literal["junction", "graph", "isoform"] = "junction",
+    method: Literal["junction", "graph", "isoform", "node"] = "junction",
     min_reads: float = 10,
     coverage: Literal["total", "junction"] | None = None,
     max_imbalance: float | None = None,
@@ -67,6 +73,8 @@ def quantify_psi(
         from depth, conservation of flow and similar cells, after ELLIPSIS. It needs full-length reads.
         ``"isoform"`` gives each region of a gene (CE, A5, A3, RI, TSS, TES) the share of the gene's long reads whose
         transcripts include it, after Isosceles. It runs :func:`scsplice.tl.quantify_transcripts` first if need be.
+        ``"node"`` compares the reads that touch each annotated exon part (CE, AA, AD, RI, AF, AL) with those that skip
+        it, after Whippet.
     min_reads
         Inclusion and exclusion reads, together, that a cell needs for a PSI value. For ``"graph"``, the mean depth
         that it needs over the best-covered tenth of the gene.
@@ -114,7 +122,7 @@ def quantify_psi(
         The number of reads that this prior is worth. By default it is estimated for each event.
     keep_empty
         Whether to keep events that have no read in any cell, as most annotated ones do (for ``"isoform"``, no read
-        that includes them).
+        that includes them). For ``"node"`` this also keeps the TS, TE and untyped nodes, which never have a value.
     key_added
         The name of the new modality.
     n_jobs
@@ -135,6 +143,7 @@ def quantify_psi(
         With ``posterior=True``. The layer is never masked, and lazy if ``X`` is.
     ``var``
         The columns of :func:`scsplice.get.events`. With ``"graph"``, events are of type ``exon`` and ``junction``.
+        With ``"node"``, ``node`` numbers a gene's parts from 5' to 3', and touching parts share a number in ``exon``.
     ``uns["graph_genes"]``, ``uns["graph_edges"]``
         With ``"graph"``, for :func:`scsplice.get.result`: each gene's convergence or the ``reason`` that it was left
         out, and the edges of the graphs.
