@@ -87,10 +87,10 @@ def draw_grid(
     scale: dict[str, Any] = {"cmap": colors, "vmin": limits[0], "vmax": limits[1]}
     drawn: Any
     if share is None:
-        x, y = (np.arange(len(texts) + 1) - 0.5 for texts in (columns, rows))
-        drawn = panel.pcolormesh(x, y, np.ma.masked_invalid(values), edgecolor="white", lw=0.4, **scale)
+        xs, ys = (np.arange(len(texts) + 1) - 0.5 for texts in (columns, rows))
+        drawn = panel.pcolormesh(xs, ys, np.ma.masked_invalid(values), edgecolor="white", lw=0.4, **scale)
     else:
-        box = panel.get_position().size * panel.figure.bbox.size / panel.figure.dpi
+        box = np.array(panel.get_position().size) * panel.figure.bbox.size / panel.figure.dpi
         step = _STEP if ax is None and figsize is None else min(_STEP, *(0.7 * box / values.shape[::-1]))
         area = (0.85 * 72 * step) ** 2
         y, x = np.nonzero(share)

@@ -64,7 +64,6 @@ def psi_correlation(
     positions = pd.unique(named_events(psi, events))
     if len(positions) < 2:
         raise ValueError(f"There is only the event {psi.events[positions[0]]!r}. Name two or more to correlate.")
-    psi.warn_if_smoothed("a test of these correlations")
     values = pd.DataFrame(psi.values(positions)).corr(method, min_periods=min_cells).to_numpy()
     if np.isnan(values[np.triu_indices(len(values), 1)]).all():
         raise ValueError(
