@@ -10,11 +10,12 @@ from ._storable import storable_frame, storable_params
 
 
 def store_result(adata: AnnData, key: str, table: pd.DataFrame | None, params: Mapping[str, Any]) -> None:
-    """Store a table and its parameters. A tool that writes only to ``var`` passes no table."""
+    """Store a new table, uncopied, and its parameters. A tool that writes only to ``var`` passes no table."""
     check_key(key)
     entry: dict[str, Any] = {"params": storable_params(params)}
     if table is not None:
-        entry["table"] = storable_frame(table.reset_index(drop=True))
+        entry["table"] = storable_frame(table, copy=False)
+        entry["table"].index = pd.RangeIndex(len(table))
     adata.uns[key] = entry
 
 

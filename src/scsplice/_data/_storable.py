@@ -28,12 +28,12 @@ def _storable_column(values: pd.Series) -> pd.Series:
     return text.astype(str)
 
 
-def storable_frame(table: pd.DataFrame) -> pd.DataFrame:
+def storable_frame(table: pd.DataFrame, *, copy: bool = True) -> pd.DataFrame:
     """Copy a table, with text that repeats or has gaps as categories and with no column of mixed objects."""
     columns = {str(name).replace("/", "_"): _storable_column(values).array for name, values in table.items()}
     if len(columns) < table.shape[1]:
         raise ValueError(f"Column names must differ, also once '/' is written '_': {list(table.columns)}. Rename one.")
-    return pd.DataFrame(columns, index=table.index.rename(None))
+    return pd.DataFrame(columns, index=table.index.rename(None), copy=copy)
 
 
 def storable_params(params: Mapping[str, Any]) -> dict[str, Any]:

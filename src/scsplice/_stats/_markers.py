@@ -1,9 +1,28 @@
 """Scoring and testing events as markers of groups."""
 
+from collections.abc import Callable
+
 import numpy as np
+import pandas as pd
 
 from ._hypergeometric import hypergeometric_tail
 from ._states import count_states
+
+#: From the hits in the group, the hits outside it, and its size.
+SCORES: dict[str, Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]] = {
+    "precision": lambda tp, fp, size: tp / (tp + fp),
+    "recall": lambda tp, fp, size: tp / size,
+    "f1": lambda tp, fp, size: 2 * tp / (tp + fp + size),
+}
+
+
+def rank_order(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Order rows by two keys, stably. Where both keys repeat, one sort of integers is much faster than ``lexsort``."""
+    (a, a_values), (b, b_values) = pd.factorize(first, sort=True), pd.factorize(second, sort=True)
+    row_bits = len(a).bit_length()
+    if (len(a_values) * len(b_values)).bit_length() + row_bits > 63:
+        return np.lexsort((b, a))
+    return np.sort((a * len(b_values) + b) << row_bits | np.arange(len(a))) & ((1 << row_bits) - 1)
 
 
 def score_markers(

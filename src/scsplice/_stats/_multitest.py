@@ -18,7 +18,9 @@ def adjust(pvals: ArrayLike, method: str = "fdr_bh", *, n_tests: int | None = No
         return adjusted
     total = max(n, n_tests or 0)
     if method == "fdr_bh":
-        adjusted[tested] = np.minimum(fdrcorrection(p[tested])[1] * (total / n), 1.0)
+        listed = p[tested]
+        ranked = bool((listed[1:] >= listed[:-1]).all())
+        adjusted[tested] = np.minimum(fdrcorrection(listed, is_sorted=ranked)[1] * (total / n), 1.0)
     elif method == "holm":
         # statsmodels runs the garbage collector for this one, which takes longer than a whole query.
         order = np.flatnonzero(tested)[np.argsort(p[tested])]

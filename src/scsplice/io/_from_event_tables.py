@@ -89,7 +89,7 @@ def from_event_tables(
         included, excluded = (_compact(np.nan_to_num(arrays[name])) for name in ("inclusion", "exclusion"))
         total = included + excluded
     else:
-        values = arrays["psi"].astype(np.float32)
+        values = arrays["psi"].astype(np.float32, order="C")
         if reads is not None:
             total = np.where(np.isnan(values), 0, np.nan_to_num(arrays["reads"]))
             share = np.nan_to_num(arrays["psi"])

@@ -16,7 +16,7 @@ from .._data._psi import Psi
 from .._data._results import check_key, store_result
 from .._logging import info
 from .._parallel import run_blocks
-from .._stats._markers import score_markers
+from .._stats._markers import SCORES, rank_order, score_markers
 from .._stats._multitest import adjust
 from .._stats._states import DIRECTIONS
 
@@ -142,12 +142,15 @@ def _table(
     events: pd.Index,
     rank_by: str,
 ) -> pd.DataFrame:
+    score = SCORES["f1" if rank_by == "pval" else rank_by](columns["tp"], columns["fp"], sizes[columns["target"]])
+    order = rank_order(columns["pval"], -score) if rank_by == "pval" else rank_order(-score, columns["pval"])
+    columns = {name: values.take(order) for name, values in columns.items()}
     target, tp, fp, pval = (columns[name] for name in ("target", "tp", "fp", "pval"))
     size = sizes[target]
     qval = np.empty_like(pval)
-    for rows, n in zip(pd.Series(target).groupby(target).indices.values(), n_tests[np.unique(target)], strict=True):
-        qval[rows] = adjust(pval[rows], n_tests=int(n))
-    table = pd.DataFrame(
+    for code, rows in pd.Series(target).groupby(target).indices.items():
+        qval[rows] = adjust(pval[rows], n_tests=int(n_tests[code]))
+    return pd.DataFrame(
         {
             "group": pd.Categorical.from_codes(target, names),
             "event": pd.Categorical.from_codes(columns["event"], events),
@@ -155,14 +158,10 @@ def _table(
             "tp": tp,
             "fp": fp,
             "fn": size - tp,
-            "precision": tp / (tp + fp),
-            "recall": tp / size,
-            "f1": 2 * tp / (tp + fp + size),
+            **{name: function(tp, fp, size) for name, function in SCORES.items()},
             "pval": pval,
             "qval": qval,
             **{name: columns[name] for name in ("delta_psi", "n_group", "n_reference")},
         },
         copy=False,
     )
-    keys = (-table["f1"].to_numpy(), pval) if rank_by == "pval" else (pval, -table[rank_by].to_numpy())
-    return table.take(np.lexsort(keys))
