@@ -41,7 +41,7 @@ def node_psi(mdata: MuData, *, min_reads: float, keep_empty: bool) -> Outcome:
         info(f"{unmeasured.sum():,} RI nodes have no PSI: it takes the unspliced reads that ss.io.read_bam counts.")
     used &= nodes["type"].isin(MEASURABLE).to_numpy() & ~unmeasured
     inclusion = (counts @ (keep_columns(leaving[0], used[0]) + keep_columns(leaving[1], used[1]))).tocsc()
-    exclusion = (counts @ keep_columns(skipping, used.any(axis=0))).tocsc()
+    exclusion = (counts @ keep_columns(skipping, used[0] | used[1])).tocsc()
     if (counted & used).any():
         inclusion, exclusion = _add_unspliced(mdata, cells, np.where(used, parts, -1), inclusion, exclusion)
 
