@@ -8,7 +8,8 @@ from anndata import AnnData
 from mudata import MuData
 from scipy import sparse
 
-from .._genome._isoform_regions import gene_numbers, indicator
+from .._genome._feature_ends import selector
+from .._genome._isoform_regions import gene_numbers
 from .._logging import examples, warn
 from .._stats._em import transcript_counts
 from ._container import modality
@@ -47,7 +48,7 @@ def read_classes(mdata: MuData, *, length_normalize: bool) -> Classes:
             "Leave that table whole, and filter mdata['transcript'] instead."
         )
     rows = np.repeat(np.arange(len(lists)), [len(names) for names in lists])
-    members = indicator(rows, columns, (len(lists), len(transcripts)))
+    members = selector(rows, columns, (len(lists), len(transcripts)))
     lengths = np.ones(len(transcripts))
     if length_normalize:
         if "mean_read_length" not in mdata.uns.get("reads", {}):
@@ -75,7 +76,7 @@ def transcript_modality(
     inputs: dict[str, Any] = {"counts": tcc}
     if neighbors is not None:
         cell, rank = np.nonzero(neighbors >= 0)
-        inputs[NEIGHBORHOOD] = tcc + indicator(cell, neighbors[cell, rank], (len(neighbors),) * 2) @ tcc
+        inputs[NEIGHBORHOOD] = tcc + selector(cell, neighbors[cell, rank], (len(neighbors),) * 2) @ tcc
     options: dict[str, Any] = {"tol": tol, "max_iter": max_iter}
     fits = {name: transcript_counts(counts, *classes, **options, n_jobs=n_jobs) for name, counts in inputs.items()}
     if unfinished := sum(n for _, n in fits.values()):

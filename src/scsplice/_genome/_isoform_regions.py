@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ._feature_ends import selector
 from ._intervals import pack, pairs_between
 from ._transcripts import parse_introns
 
@@ -18,14 +19,9 @@ def gene_numbers(transcripts: pd.DataFrame) -> np.ndarray:
     return transcripts.groupby(["gene_id", "chrom"], observed=True, sort=False, dropna=False).ngroup().to_numpy()
 
 
-def indicator(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_matrix:
-    """Make a matrix with 1 at these places."""
-    return sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), shape=shape)
-
-
 def same_gene(gene: np.ndarray, other: np.ndarray) -> sparse.csr_matrix:
     """Mark the pairs of features that belong to one gene."""
-    return indicator(*pairs_between(gene, gene, other), (len(gene), len(other)))
+    return selector(*pairs_between(gene, gene, other), (len(gene), len(other)))
 
 
 def isoform_regions(transcripts: pd.DataFrame) -> tuple[pd.DataFrame, sparse.csr_matrix, sparse.csr_matrix]:
@@ -53,14 +49,14 @@ def isoform_regions(transcripts: pd.DataFrame) -> tuple[pd.DataFrame, sparse.csr
     exon_low, exon_high = (pack(gene[exon_owner], keys & 0xFFFFFFFF) for keys in (exon_starts, exon_ends))
     exon, region = pairs_between(exon_low, exon_high, low)
     inside = high[region] <= exon_high[exon]
-    including = [indicator(exon_owner[exon[inside]], region[inside], (len(gene), len(low)))]
+    including = [selector(exon_owner[exon[inside]], region[inside], (len(gene), len(low)))]
 
     for kind, ends, edge, outermost in (("TSS", start, 0, "min"), ("TES", end, 1, "max")):
         event, bins = pd.factorize(pack(gene[spliced], (ends // _BIN + edge) * _BIN))
         place = pd.Series(ends).groupby(event).agg(outermost).to_numpy()
         columns = {"start": place, "end": place, "label": (bins & 0xFFFFFFFF).astype(str)}
         tables.append(pd.DataFrame({"gene": bins >> 32, "type": kind, **columns}))
-        including.append(indicator(spliced, event, (len(gene), len(bins))))
+        including.append(selector(spliced, event, (len(gene), len(bins))))
 
     events = pd.concat(tables, ignore_index=True).sort_values(["gene", "start", "end"], kind="stable")
     included = sparse.hstack(including, format="csr")[:, events.index]

@@ -201,4 +201,5 @@ def _spans(rows: np.ndarray) -> tuple[Spans, np.ndarray]:
     chain, start, end = rows[:, READ_CHAIN:].T
     keys = pack(pd.factorize(pack(chain, start), sort=True)[0], end)
     _, first, span, count = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    return Spans(*(column[first].astype(np.int64) for column in (chain, start, end)), count), span
+    chain, start, end = rows[first, READ_CHAIN:].T.astype(np.int64, order="C")
+    return Spans(chain, start, end, count), span

@@ -86,9 +86,8 @@ def find_signatures(
         terms = terms[np.lexsort((total[terms], -hits[code, terms]))][:max_events]
         states = event_states(psi, cutoff, terms % len(psi.events), cells=groups.codes >= 0)
         shown = np.where((terms < len(psi.events))[:, None], states.above, states.below)
-        k, _, pval = group_enrichment(
-            *(np.bitwise_and.accumulate(bits) for bits in (shown, states.quantified)), members
-        )
+        joint, measured = (np.bitwise_and.accumulate(bits) for bits in (shown, states.quantified))
+        k, _, pval = group_enrichment(joint, measured, members)
         kept = np.logical_and.accumulate(
             (k[:, code] >= least) & (np.minimum(pval[:, code] * len(sizes), 1) <= max_pval)
         )

@@ -16,7 +16,7 @@ from .._data._psi import enough_reads, least_reads, psi_modality
 from .._data._single_junctions import match_junctions
 from .._genome._events_graph import Rules
 from .._genome._events_table import JUNCTIONS, describe_events
-from .._genome._intervals import codes, pack, pairs_between
+from .._genome._feature_ends import ending_at, part_ending_at, selector
 from .._genome._retained_introns import dependent_introns, spanning_junctions
 from .._logging import examples, info
 from .._stats._form_reads import Masks, form_reads
@@ -111,26 +111,10 @@ def _independent(mdata: MuData, events: pd.DataFrame) -> pd.DataFrame:
     return events[~dependent]
 
 
-def _matches(features: pd.DataFrame, events: pd.DataFrame, ends: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Pair ``ends`` (one or a row per event, flattened) with the features that end there, not on the other strand."""
-    feature_chrom, chroms = pd.factorize(features["chrom"])
-    ends = np.column_stack([ends])
-    keys = pack(codes(events["chrom"], chroms)[:, None], ends).ravel()
-    end, feature = pairs_between(keys, keys, pack(feature_chrom, features["end"]))
-    ours = codes(events["strand"], ["+", "-"])[end // ends.shape[1]]
-    theirs = codes(features["strand"], ["+", "-"])[feature]
-    agree = (ours == theirs) | (ours < 0) | (theirs < 0)
-    return end[agree], feature[agree]
-
-
-def _selector(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_matrix:
-    return sparse.csr_matrix((np.ones(len(rows), dtype=np.int32), (rows, columns)), shape=shape)
-
-
 def _sources(junctions: pd.DataFrame, events: pd.DataFrame, *, spanning: bool) -> sparse.csr_matrix:
     """Make the junctions x (4 x events) matrix of what counts for each of an event's four junctions."""
     starts, ends = (np.column_stack([events[f"{name}_{side}"] for name in JUNCTIONS]) for side in ("start", "end"))
-    slot, junction = _matches(junctions, events, ends)
+    slot, junction = ending_at(junctions, events, ends)
     same = starts.ravel()[slot] == junctions["start"].to_numpy()[junction]
     slot, junction = slot[same], junction[same]
     if spanning and (retained := (events["type"] == "RI").to_numpy()).any():
@@ -140,18 +124,7 @@ def _sources(junctions: pd.DataFrame, events: pd.DataFrame, *, spanning: bool) -
             np.append(slot[other], 4 * event + JUNCTIONS.index("exclusion1")),
             np.append(junction[other], across),
         )
-    return _selector(junction, slot, (len(junctions), starts.size))
-
-
-def _borders(parts: pd.DataFrame, events: pd.DataFrame, end: Any) -> np.ndarray:
-    """Find the exon part that ends at ``end``, in the event's own gene if several do; -1 if there is none."""
-    event, part = _matches(parts, events, end)
-    foreign = events["gene_id"].to_numpy(str)[event] != parts["gene_id"].to_numpy(str)[part]
-    order = np.lexsort((foreign, event))
-    first = order[np.diff(event[order], prepend=-1) > 0]
-    found = np.full(len(events), -1)
-    found[event[first]] = part[first]
-    return found
+    return selector(junction, slot, (len(junctions), starts.size))
 
 
 def _retention(mdata: MuData, events: pd.DataFrame, cells: pd.Index) -> tuple[pd.DataFrame, Any, np.ndarray]:
@@ -171,8 +144,8 @@ def _retention(mdata: MuData, events: pd.DataFrame, cells: pd.Index) -> tuple[pd
         if by_depth:
             sources[0, retained] = match_junctions(parts, introns)
         else:
-            sources[0, retained] = _borders(parts, introns, introns["exclusion1_start"] - 1)
-            sources[1, retained] = _borders(parts, introns, introns["exclusion1_end"])
+            sources[0, retained] = part_ending_at(parts, introns, introns["exclusion1_start"] - 1)
+            sources[1, retained] = part_ending_at(parts, introns, introns["exclusion1_end"])
     lacking = retained & (sources < 0).any(axis=0)
     if lacking.any():
         cause = (
@@ -189,12 +162,12 @@ def _retention(mdata: MuData, events: pd.DataFrame, cells: pd.Index) -> tuple[pd
         return events, None, np.zeros(len(cells), dtype=bool)
 
     columns = np.tile(np.flatnonzero(retained), len(sources))
-    adding = _selector(sources[:, retained].ravel(), columns, (exon.n_vars, len(events)))
+    adding = selector(sources[:, retained].ravel(), columns, (exon.n_vars, len(events)))
     values = get_counts(exon, "exon", "bases" if by_depth else "spanning") @ adding
     if by_depth:
         values = values.astype(np.float64)
         values.data /= (events["end"] - events["start"] + 1).to_numpy()[values.indices]
         events = events.assign(inclusion_length=np.where(retained, 1, events["inclusion_length"]))
     rows = cell_rows(exon.obs_names, cells, what="mdata['exon']")
-    aligned = _selector(np.flatnonzero(rows >= 0), rows[rows >= 0], (len(cells), exon.n_obs))
+    aligned = selector(np.flatnonzero(rows >= 0), rows[rows >= 0], (len(cells), exon.n_obs))
     return events, aligned @ values, rows >= 0

@@ -12,11 +12,11 @@ from .._data._events import locations
 from .._data._lookup import cell_rows
 from .._data._psi import enough_reads, psi_modality
 from .._genome._annotation import Annotation
+from .._genome._feature_ends import ending_at, part_ending_at, selector
 from .._genome._intervals import pack, pairs_between
 from .._genome._nodes import MEASURABLE, gene_nodes
 from .._logging import examples, info
 from .._stats._node_psi import Side, choose_sides, keep_columns, side_reads
-from ._psi_junction import _borders, _matches, _selector
 from ._psi_outcome import Outcome
 
 _COLUMNS = ["type", "chrom", "start", "end", "strand", "gene_id", "gene_name", "node", "exon", "inclusion_length"]
@@ -68,14 +68,14 @@ def _edges(junctions: pd.DataFrame, nodes: pd.DataFrame, annotation: Annotation)
     shape = (len(junctions), len(nodes))
     sides, members = [], []
     for sites, borders in ((junctions, start - 1), (junctions.assign(end=first - 1), end)):
-        node, junction = _matches(sites, nodes, borders)
+        node, junction = ending_at(sites, nodes, borders)
         inside = (first[junction] > low[node]) & (last[junction] < high[node])
-        sides.append(_selector(junction[inside], node[inside], shape))
+        sides.append(selector(junction[inside], node[inside], shape))
         members.append(pack(junction[inside], gene[node[inside]]))
     junction, owner = np.divmod(np.unique(np.concatenate(members)), 1 << 32)
     pair, node = pairs_between(pack(owner, first[junction]), pack(owner, last[junction]), pack(gene, start))
     whole = end[node] <= last[junction[pair]]
-    skipping = _selector(junction[pair[whole]], node[whole], shape)
+    skipping = selector(junction[pair[whole]], node[whole], shape)
 
     # No junction skips the outer of two first (or last) exons: its rivals are those that lie within its intron.
     terminal = nodes["type"].isin(["AF", "AL"]).to_numpy()
@@ -91,7 +91,7 @@ def _border_parts(mdata: MuData, nodes: pd.DataFrame) -> np.ndarray:
     if "exon" not in mdata.mod or "spanning" not in mdata["exon"].layers:
         return np.full((2, len(nodes)), -1)
     parts = locations(mdata, "exon").assign(gene_id=mdata["exon"].var.get("gene_id"))
-    right = np.where(nodes["right_touches"], _borders(parts, nodes, nodes["end"]), -1)
+    right = np.where(nodes["right_touches"], part_ending_at(parts, nodes, nodes["end"]), -1)
     return np.array([np.roll(right, 1), right])
 
 
@@ -115,9 +115,9 @@ def _sides(nodes: pd.DataFrame, left: Any, right: Any, counted: np.ndarray) -> t
 def _add_unspliced(mdata: MuData, cells: pd.Index, parts: np.ndarray, inclusion: Any, exclusion: Any) -> tuple:
     """Add the reads over shared borders. Cells in which they were not counted get no value for these nodes."""
     exon = mdata["exon"]
-    adding = _selector(parts[parts >= 0], np.nonzero(parts >= 0)[1], (exon.n_vars, parts.shape[1]))
+    adding = selector(parts[parts >= 0], np.nonzero(parts >= 0)[1], (exon.n_vars, parts.shape[1]))
     rows = cell_rows(exon.obs_names, cells, what="mdata['exon']")
-    aligned = _selector(np.flatnonzero(rows >= 0), rows[rows >= 0], (len(cells), exon.n_obs))
+    aligned = selector(np.flatnonzero(rows >= 0), rows[rows >= 0], (len(cells), exon.n_obs))
     for layer in (inclusion, exclusion):
         layer.data[np.repeat((parts >= 0).any(axis=0), np.diff(layer.indptr)) & (rows < 0)[layer.indices]] = 0
         layer.eliminate_zeros()
