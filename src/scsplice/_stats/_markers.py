@@ -17,12 +17,14 @@ SCORES: dict[str, Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]] = 
 
 
 def rank_order(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Order rows by two keys, stably. Where both keys repeat, one sort of integers is much faster than ``lexsort``."""
-    (a, a_values), (b, b_values) = pd.factorize(first, sort=True), pd.factorize(second, sort=True)
-    row_bits = len(a).bit_length()
-    if (len(a_values) * len(b_values)).bit_length() + row_bits > 63:
-        return np.lexsort((b, a))
-    return np.sort((a * len(b_values) + b) << row_bits | np.arange(len(a))) & ((1 << row_bits) - 1)
+    """Order rows by two float64 keys, as ``np.lexsort((second, first))`` does, in under half its time."""
+    codes, distinct = pd.factorize(second, sort=True)
+    order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
+    # Integers that sort as the floats do, with the row in place of the last digits, leave little for a stable sort.
+    bits, rows = (first[order] + 0.0).view(np.int64), (1 << len(order).bit_length()) - 1
+    keys = (bits ^ (bits >> 63 & (2**63 - 1))) & ~rows | np.arange(len(order))
+    order = order[np.sort(keys) & rows]
+    return order[np.argsort(first[order], kind="stable")]
 
 
 def score_markers(
