@@ -1,0 +1,107 @@
+"""Mutually exclusive exons that tell groups apart."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import as_list, check_number
+from .._data._container import writable
+from .._data._exon_states import enriched_groups, exon_states
+from .._data._psi import BLOCK_ENTRIES, Psi
+from .._data._results import check_key, store_result
+from .._genome._intervals import pairs_between
+from .._logging import info, warn
+from .._parallel import slices
+
+
+def find_exclusive_pairs(
+    mdata: MuData,
+    groupby: str,
+    *,
+    types: str | Iterable[str] = ("CE", "AA", "AD", "RI", "A5", "A3", "SE", "exon"),
+    tolerance: float = 0.1,
+    cutoff: float = 0.2,
+    mod: str = "psi",
+    key_added: str = "exclusive_pairs",
+    copy: bool = False,
+) -> MuData | None:
+    """Find pairs of exons of which a group includes one and skips the other (scASfind, Song et al. 2024).
+
+    Every two exons of a gene are a candidate if their mean PSI adds up to about 1 and they vary about equally. A *hit*
+    is a cell with the first above its mean and the second below its own. Only cells with a PSI for both are tested.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    groupby
+        The column of group labels.
+    types
+        The event types to search.
+    tolerance
+        How far the sum of the means may be from 1, and the standard deviations from each other.
+    cutoff
+        The distance from an event's mean PSI at which it counts as included or skipped.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result`` with a row for each pair of exons and group with a hit: ``event_1`` (included),
+    ``event_2`` (skipped), ``group``, ``hits`` of ``n`` measured cells, ``pval``, ``qval``, ``psi_difference`` between
+    the two in the group, ``gene_id``, and ``high_confidence``: at least half of the cells are hits, and the difference
+    is at least 0.5.
+
+    Examples
+    --------
+    >>> ss.tl.find_exclusive_pairs(mdata, "cell_type")
+    >>> pairs = ss.get.result(mdata, "exclusive_pairs").query("qval < 0.05 and high_confidence")
+    """
+    check_number("tolerance", tolerance, 0, 1)
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    events, states, groups = exon_states(mdata, psi, groupby, types, cutoff)
+    gene, exon, position = (events[name].to_numpy() for name in ("gene", "exon", "position"))
+    a, b = pairs_between(gene, gene, gene)
+    fits = (np.abs(states.mean[a] + states.mean[b] - 1) <= tolerance) & (
+        np.abs(states.sd[a] - states.sd[b]) <= tolerance
+    )
+    a, b = (side[fits & (exon[a] != exon[b])] for side in (a, b))
+    table = enriched_groups(states.above[a] & states.below[b], states.quantified[a] & states.quantified[b], groups)
+    a, b = a[table["set"]], b[table["set"]]
+    # An exon of several parts is stood for by the part that gives the best test.
+    best = (
+        table.assign(a=exon[a], b=exon[b]).sort_values("pval", kind="stable").drop_duplicates(["a", "b", "group"]).index
+    )
+    table, a, b = table.loc[best].drop(columns="set"), a[best], b[best]
+    difference = _differences(psi, position[a], position[b], table["group"].cat.codes.to_numpy(), groups)
+    table.insert(0, "event_1", events["name"].to_numpy()[a])
+    table.insert(1, "event_2", events["name"].to_numpy()[b])
+    table = table.assign(
+        high_confidence=(2 * table["hits"] >= table["n"]) & (difference >= 0.5),
+        psi_difference=difference,
+        gene_id=events["gene_id"].to_numpy()[a],
+    )
+    params = {"groupby": groupby, "types": as_list(types), "tolerance": tolerance, "cutoff": cutoff}
+    store_result(psi.adata, key_added, table, params)
+    if table.empty:
+        warn("No two exons of a gene have complementary PSI. Widen types= or tolerance=, or use method='node' PSI.")
+    info(f"{((table['qval'] < 0.05) & table['high_confidence']).sum():,} high-confidence rows have q < 0.05.")
+    return mdata if copy else None
+
+
+def _differences(psi: Psi, a: np.ndarray, b: np.ndarray, code: np.ndarray, groups: pd.Categorical) -> np.ndarray:
+    """Average PSI of ``a`` minus that of ``b`` over the cells of each row's group that have both."""
+    means, order = np.empty(len(a)), np.argsort(a, kind="stable")
+    for cut in slices(len(a), BLOCK_ENTRIES // len(psi.cells)):
+        rows = order[cut]
+        difference = psi.values(a[rows]) - psi.values(b[rows])
+        means[rows] = difference.mean(axis=0, where=(groups.codes[:, None] == code[rows]) & ~np.isnan(difference))
+    return means

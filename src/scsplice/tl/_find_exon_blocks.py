@@ -1,0 +1,104 @@
+"""Runs of exons that a group includes or skips together."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import as_list, check_number
+from .._data._container import writable
+from .._data._exon_states import enriched_groups, exon_states
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._logging import info, warn
+from .._stats._states import DIRECTIONS
+
+
+def find_exon_blocks(
+    mdata: MuData,
+    groupby: str,
+    *,
+    types: str | Iterable[str] = ("CE", "SE", "exon"),
+    min_exons: int = 3,
+    tolerance: float = 0.1,
+    cutoff: float = 0.2,
+    mod: str = "psi",
+    key_added: str = "exon_blocks",
+    copy: bool = False,
+) -> MuData | None:
+    """Find runs of variable exons that a group includes, or skips, together (scASfind, Song et al. 2024).
+
+    Along each gene, an exon joins the run before it if its mean PSI and its spread are close to the run's. A *hit* is a
+    cell with all of a run above their means, or all below. Only cells with a PSI for the whole run are tested.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    groupby
+        The column of group labels.
+    types
+        The event types to search.
+    min_exons
+        The fewest exons in a block. Events that touch or overlap are one exon.
+    tolerance
+        How far an exon's mean and standard deviation may be from the run's averages.
+    cutoff
+        The distance from an event's mean PSI at which it counts as included or skipped.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result`` with a row for each block, direction and group with a hit: ``events`` (a comma
+    list, 5' to 3'), ``group``, ``hits`` of ``n`` measured cells, ``pval``, ``qval``, ``direction``, ``n_exons``,
+    ``gene_id``, and ``high_confidence``: more than half of the cells are hits.
+
+    Examples
+    --------
+    >>> ss.tl.find_exon_blocks(mdata, "cell_type")
+    >>> blocks = ss.get.result(mdata, "exon_blocks").query("qval < 0.05 and high_confidence")
+    """
+    check_number("min_exons", min_exons, 2, integer=True)
+    check_number("tolerance", tolerance, 0, 1)
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    events, states, groups = exon_states(mdata, psi, groupby, types, cutoff)
+    exon, names, genes = (events[name].tolist() for name in ("exon", "name", "gene_id"))
+    runs = _runs(events["gene"].tolist(), states.mean.tolist(), states.sd.tolist(), tolerance)
+    blocks = [run for run in runs if len(set(exon[run])) >= min_exons]
+
+    def joint(*states: np.ndarray) -> np.ndarray:
+        sets = [np.bitwise_and.reduce(bits[run]) for bits in states for run in blocks]
+        return np.array(sets, np.uint64).reshape(len(sets), states[0].shape[1])
+
+    table = enriched_groups(joint(states.above, states.below), joint(states.quantified, states.quantified), groups)
+    described = pd.DataFrame(
+        [(",".join(names[run]), way, len(set(exon[run])), genes[run.start]) for way in DIRECTIONS for run in blocks],
+        columns=["events", "direction", "n_exons", "gene_id"],
+    )
+    table = table.assign(high_confidence=2 * table["hits"] > table["n"]).join(described, on="set")
+    table = table[["events", *table.columns.drop(["set", "events"])]].sort_values("pval", kind="stable")
+    params = {"groupby": groupby, "types": as_list(types), "min_exons": min_exons, "tolerance": tolerance}
+    store_result(psi.adata, key_added, table, params | {"cutoff": cutoff})
+    if table.empty:
+        warn(f"No {min_exons} variable exons in a row change together. Lower min_exons, or use method='node' PSI.")
+    info(f"{((table['qval'] < 0.05) & table['high_confidence']).sum():,} high-confidence rows have q < 0.05.")
+    return mdata if copy else None
+
+
+def _runs(gene: list[int], mean: list[float], sd: list[float], tolerance: float) -> Iterator[slice]:
+    start, means, sds = 0, 0.0, 0.0
+    for i in range(len(gene)):
+        n = i - start
+        if n and (gene[i] != gene[start] or max(abs(mean[i] - means / n), abs(sd[i] - sds / n)) >= tolerance):
+            yield slice(start, i)
+            start, means, sds = i, 0.0, 0.0
+        means, sds = means + mean[i], sds + sd[i]
+    yield slice(start, len(gene))
