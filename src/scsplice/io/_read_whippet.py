@@ -1,0 +1,117 @@
+"""Whippet's PSI of exon parts."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._container import new_mudata
+from .._data._psi import enough_reads, psi_modality
+from .._data._report import store_report
+from .._genome._chroms import require_chroms
+from .._genome._events_place import respelled
+from .._genome._gene_names import match_genes
+from .._genome._gtf import read_annotation
+from .._logging import examples, info, progress, warn
+from .._tables._table import read_table
+from .._tables._text import StrPath
+from ._junction_files import Inputs, find_cell_files
+from ._obs import ObsLike, match_obs
+
+_SUFFIX = re.compile(r"\.psi(\.tsv)?(\.gz)?$")
+_NODE = ["Gene", "Node", "Coord", "Strand", "Type"]
+_VALUES = ["Psi", "Total_Reads"]
+
+
+def read_whippet(
+    files: Inputs, gtf: StrPath | None = None, *, obs: ObsLike | None = None, min_reads: float = 10
+) -> MuData:
+    """Read the ``.psi.gz`` files of Whippet, or MicroExonator's table of them stacked under a ``Sample`` column.
+
+    Parameters
+    ----------
+    files
+        A file, a folder, a glob, a list or ``{name: path}``. A file without ``Sample`` is one cell or pool.
+    gtf
+        The annotation, for gene symbols and plots.
+    obs
+        Metadata: a DataFrame or a table's path, keyed by cell or pool.
+    min_reads
+        PSI is missing where ``Total_Reads`` is lower.
+
+    Returns
+    -------
+    A MuData with the modality ``"psi"``, whose events are named ``<Gene>_<Node>`` and have ``var["node"]``. The count
+    layers split ``Total_Reads`` by PSI. Back-splice nodes are left out; of a node listed twice, the first row counts.
+
+    Examples
+    --------
+    >>> pools = ss.io.read_whippet("whippet/", "genes.gtf", obs="pools.tsv")  # doctest: +SKIP
+    """
+    check_number("min_reads", min_reads, 0)
+    paths = find_cell_files(files, _SUFFIX, "Whippet .psi.gz")
+    annotation = None if gtf is None else read_annotation(gtf)
+    values: dict[str, pd.DataFrame] = {}
+    nodes, back_splices = None, 0
+    for name, path in progress(paths.items(), desc="Reading Whippet files"):
+        table, skipped = _read(path)
+        back_splices += skipped
+        for sample, rows in table.groupby("Sample", sort=False) if "Sample" in table else [(name, table)]:
+            if sample in values:
+                raise ValueError(f"{path} repeats the sample {sample!r} of an earlier file. Pass each sample once.")
+            rows = rows[~rows.index.duplicated()]
+            nodes = _united(nodes, rows[_NODE], path)
+            values[sample] = rows[_VALUES].set_axis(nodes.index.get_indexer(rows.index))
+    if nodes is None:
+        raise ValueError(f"{examples(paths.values())} lists no node. Check the run of Whippet.")
+
+    cells = pd.Index(list(values), dtype=str)
+    psi, reads = np.full((2, len(cells), len(nodes)), np.nan)
+    for row, own in enumerate(values.values()):
+        psi[row, own.index], reads[row, own.index] = own.to_numpy().T
+    reads = np.nan_to_num(np.where(np.isnan(psi), 0, reads))
+    inclusion, covered = np.nan_to_num(psi) * reads, enough_reads(reads, min_reads)
+    var = nodes["Coord"].str.extract(r"^(?P<chrom>.+):(?P<start>\d+)-(?P<end>\d+)$")
+    if (odd := var["chrom"].isna()).any():
+        raise ValueError(f"The Coord of {examples(nodes.index[odd])} is not chrom:start-end. Check the files.")
+    var = var.astype({"start": np.int64, "end": np.int64}).assign(
+        type=nodes["Type"], strand=nodes["Strand"], gene_id=nodes["Gene"], node=nodes["Node"].astype(np.int64)
+    )
+    if annotation is not None:
+        var = respelled(var, require_chroms(var["chrom"], annotation.genes["chrom"], source="Whippet", other=str(gtf)))
+        gene = match_genes(var["gene_id"], annotation.genes)
+        var["gene_name"] = np.where(gene >= 0, annotation.genes["gene_name"].to_numpy(object)[gene], None)
+    masked = np.where(covered, psi, np.nan).astype(np.float32)
+    adata = psi_modality(inclusion, reads - inclusion, cells, var, method="table", min_reads=min_reads, values=masked)
+    mdata = new_mudata({"psi": adata}, obs=match_obs(obs, cells), annotation=annotation)
+    store_report(mdata, "read_whippet", cells=len(cells), nodes=len(var), back_splices=back_splices)
+    info(f"Read {len(cells):,} samples x {len(var):,} nodes; {covered.mean():.0%} of the values have a PSI.")
+    if not covered.any():
+        warn(f"No node has min_reads={min_reads} reads in any sample. Lower it, or pool cells before Whippet.")
+    return mdata
+
+
+def _read(path: Path) -> tuple[pd.DataFrame, int]:
+    """Read a file's rows, indexed by node name, and count its back-splice rows."""
+    table = read_table(path, required=[*_NODE, *_VALUES], optional=["Sample"], numbers=_VALUES)
+    back = table["Type"] == "BS"
+    table = table[~back]
+    wrong = (table["Psi"] < 0) | (table["Psi"] > 1) | (table["Total_Reads"] < 0) | ~table["Node"].str.isdigit()
+    if wrong.any():
+        raise ValueError(f"{path}, line {table.index[wrong][0]}: Node, Psi or Total_Reads is impossible. Correct it.")
+    return table.set_axis(pd.Index(table["Gene"] + "_" + table["Node"], dtype=str)), int(back.sum())
+
+
+def _united(nodes: pd.DataFrame | None, listed: pd.DataFrame, path: Path) -> pd.DataFrame:
+    if nodes is None:
+        return listed
+    rows = nodes.index.get_indexer(listed.index)
+    if (moved := (rows >= 0) & (nodes["Coord"].to_numpy()[rows] != listed["Coord"].to_numpy())).any():
+        raise ValueError(
+            f"{path} puts {examples(listed.index[moved])} at other coordinates than earlier samples do. "
+            "Node numbers hold for one index only: run all samples on the same one."
+        )
+    return pd.concat([nodes, listed[rows < 0]]) if (rows < 0).any() else nodes
