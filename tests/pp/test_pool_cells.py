@@ -152,3 +152,14 @@ def test_isosceles_pools(reference):
     for name in ("tcc", "transcript", "psi"):
         pd.testing.assert_frame_equal(joined[name].to_df(), mdata[name].to_df(), check_names=False)
         assert set(joined[name].var) == set(mdata[name].var)
+
+
+def test_coverage_without_read_counts_is_summed(mdata):
+    bases = np.arange(80).reshape(40, 2)
+    exon = count_modality(bases, CELLS, pd.DataFrame(index=["i", "j"]), bases=bases)
+    del exon.layers["counts"]
+    set_modality(mdata, "exon", exon)
+    pooled = ss.pp.pool_cells(mdata, "donor")["exon"]
+    assert "counts" not in pooled.layers
+    for layer in ("bases", None):
+        np.testing.assert_array_equal(pooled.to_df(layer), [bases[::2].sum(axis=0), bases[1::2].sum(axis=0)])

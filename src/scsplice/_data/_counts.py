@@ -11,10 +11,15 @@ from ._storable import storable_frame
 
 
 def count_modality(counts: Any, cells: Iterable[str], var: pd.DataFrame, **layers: Any) -> AnnData:
-    """Make a cells x features modality whose ``X`` starts as a float32 copy of ``layers["counts"]``."""
-    matrices = {name: sparse.csr_matrix(matrix) for name, matrix in {"counts": counts, **layers}.items()}
+    """Make a cells x features modality whose ``X`` starts as a float32 copy of ``layers["counts"]``.
+
+    Coverage without read counts has ``counts=None``, and ``X`` is then a copy of ``layers["bases"]``.
+    """
+    given = layers if counts is None else {"counts": counts, **layers}
+    matrices = {name: sparse.csr_matrix(matrix) for name, matrix in given.items()}
+    values = matrices["bases" if counts is None else "counts"].astype("float32")
     obs = pd.DataFrame(index=pd.Index(list(cells), dtype=str))
-    return AnnData(matrices["counts"].astype("float32"), obs=obs, var=storable_frame(var), layers=matrices)
+    return AnnData(values, obs=obs, var=storable_frame(var), layers=matrices)
 
 
 def get_counts(adata: AnnData, name: str, layer: str = "counts") -> sparse.csr_matrix:

@@ -52,7 +52,7 @@ def pool_modalities(mdata: MuData, pools: Pools) -> dict[str, AnnData]:
         layers = [
             key for key in (("inclusion", "exclusion") if is_psi(adata) else _COUNT_LAYERS) if key in adata.layers
         ]
-        if not layers or not (is_psi(adata) or "counts" in layers):
+        if not layers or not (is_psi(adata) or "counts" in layers or "bases" in layers):
             warn(f"Left out mdata[{name!r}]: {_without_counts(name, adata)}")
             continue
         members = pools.over(adata.obs_names, f"mdata[{name!r}]")
@@ -68,7 +68,7 @@ def pool_modalities(mdata: MuData, pools: Pools) -> dict[str, AnnData]:
             pooled[name] = _psi(name, adata, sums, names)
         else:
             var = adata.var[[column for column in adata.var if not _FROM_CELLS.match(str(column))]]
-            pooled[name] = count_modality(sums.pop("counts"), names, var, **sums)
+            pooled[name] = count_modality(sums.pop("counts", None), names, var, **sums)
     if not pooled:
         raise ValueError(
             f"None of the modalities ({examples(mdata.mod)}) has counts to add up, and PSI is never averaged. "
