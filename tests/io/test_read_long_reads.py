@@ -82,3 +82,11 @@ def test_published_compatibility_counts(reference, case, tag, mode):
     summary = pd.read_table(expected / "summary.tsv.gz").iloc[0]
     assert mdata["rna"].layers["counts"].sum() == summary["assigned_reads"]
     assert mdata.uns["reads"]["mean_read_length"] == pytest.approx(summary["mean_read_length"])
+
+
+@pytest.mark.parametrize(("name", "value"), [("min_reads", 50), ("min_fraction", 0.9)])
+def test_thresholds_that_no_chain_passes_are_named(tmp_path, name, value):
+    reads = [(101, "100M100N100M200N100M", "A", "AAAA"), (101, "100M400N100M", "A", "CCCC")] * 5
+    assert len(read(tmp_path, reads, mode="de_novo_full").uns["transcripts"]) == 2
+    with pytest.raises(ValueError, match=f"found no transcript.*{name}={value}"):
+        read(tmp_path, reads, mode="de_novo_full", **{name: value})

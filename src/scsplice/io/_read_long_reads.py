@@ -149,6 +149,12 @@ def read_long_reads(
     spans, span = _spans(rows)
     discovery = discover(reads.chains, spans, annotation, genome, rules)
     transcripts, corrected = discovery.transcripts, replace(spans, chain=discovery.chain_map[spans.chain])
+    if mode == "de_novo_full" and transcripts.empty:
+        raise ValueError(
+            f"mode='de_novo_full' found no transcript: none of the {len(discovery.structures):,} intron chains is "
+            f"complete, has known splice sites or motifs, and reaches min_reads={min_reads} and "
+            f"min_fraction={min_fraction}. Lower these, or keep the annotated transcripts with mode='de_novo_loose'."
+        )
     classes, members = compatibility_classes(
         discovery.chains, corrected, transcripts, extension=extension, overhang=overhang
     )
