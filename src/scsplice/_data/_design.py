@@ -23,7 +23,8 @@ class Comparison(NamedTuple):
     reduced: np.ndarray
 
 
-def _indicators(values: pd.Series | np.ndarray) -> np.ndarray:
+def indicators(values: pd.Series | np.ndarray) -> np.ndarray:
+    """Code labels as a column of 0 and 1 each."""
     codes, levels = pd.factorize(values)
     return (codes[:, None] == np.arange(len(levels))).astype(np.float64)
 
@@ -58,7 +59,7 @@ def covariate_columns(covariates: pd.DataFrame | None, unit_of_cell: np.ndarray)
                 "tested. Leave it out, or convert it to numbers if it is a measurement."
             )
         else:
-            columns[name] = _indicators(values)[:, 1:]
+            columns[name] = indicators(values)[:, 1:]
     return columns
 
 
@@ -105,7 +106,7 @@ def comparison(
             info(f"Paired design: comparing within the {n_pairs} of {sample.max() + 1} samples found on both sides.")
         elif n_pairs:
             info(f"Too few samples ({n_pairs}) are on both sides for a paired design; the sides count as independent.")
-    base = np.ones((len(side), 1)) if pair is None else _indicators(pair)
+    base = np.ones((len(side), 1)) if pair is None else indicators(pair)
     tested = side[:, None].astype(np.float64)
     reduced = nuisance_design(base, covariate_columns(covariates, unit_of_cell), tested)
     return Comparison(unit_of_cell, side, pair, np.column_stack([reduced, tested]), reduced)

@@ -13,4 +13,6 @@ from ._read_classes import read_classes as read_classes
 from ._sashimi import sashimi as sashimi
 from ._splice_graph import splice_graph as splice_graph
 from ._splicing_vs_expression import splicing_vs_expression as splicing_vs_expression
+from ._trajectory import trajectory as trajectory
+from ._trajectory import trajectory_heatmap as trajectory_heatmap
 from ._volcano import volcano as volcano

@@ -19,3 +19,5 @@ from ._psix_score import psix_score as psix_score
 from ._quantify_psi import quantify_psi as quantify_psi
 from ._quantify_transcripts import quantify_transcripts as quantify_transcripts
 from ._splicing_vs_expression import splicing_vs_expression as splicing_vs_expression
+from ._trajectory_test import trajectory_test as trajectory_test
+from ._window_ratio import window_ratio as window_ratio

@@ -1,0 +1,26 @@
+"""Getting a pseudotime column for a test."""
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from ._comparisons import Subset, pools_overlap, subset_mask
+from ._lookup import get_column
+
+
+def get_pseudotime(mdata: MuData, key: str, cells: pd.Index, subset: Subset = None) -> np.ndarray:
+    """Get each cell's pseudotime; NaN outside the subset and where it is not finite, as off scanpy's component."""
+    column = get_column(mdata, key, cells, argument="pseudotime")
+    if not pd.api.types.is_numeric_dtype(column):
+        raise ValueError(f"pseudotime={key!r} holds labels, not numbers. Use a column such as 'dpt_pseudotime'.")
+    times = column.to_numpy(np.float64, na_value=np.nan)
+    times = np.where(np.isfinite(times) & subset_mask(mdata, subset, cells), times, np.nan)
+    if len(np.unique(times[~np.isnan(times)])) < 2:
+        raise ValueError(f"pseudotime={key!r} does not vary among the chosen cells. Check the column and subset.")
+    return times
+
+
+def refuse_overlap(mdata: MuData) -> None:
+    """Refuse pools that share cells."""
+    if pools_overlap(mdata):
+        raise ValueError("These pools share cells, so a test would count reads several times. Use the single cells.")

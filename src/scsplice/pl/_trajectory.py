@@ -1,0 +1,175 @@
+"""PSI along pseudotime."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._lookup import select_groups
+from .._data._psi import Psi
+from ..get import result
+from ._axes import Size, axes_or_figure, figure_of, panels, tidy
+from ._colors import MISSING, Palette, cell_groups, shade
+from ._events import event_panels
+from ._heatmap import column_labels, named_events
+from ._points import point_style
+
+
+def _stored(psi: Psi, key: str) -> Any:
+    entry = psi.adata.uns.get(key, {})
+    if "time" not in entry.get("cells", ()):
+        raise KeyError(f"mdata[{psi.mod!r}] has no trajectory test {key!r}. Run ss.tl.trajectory_test first.")
+    return entry
+
+
+def _curves(entry: Any, lineage: str, events: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Get a lineage's grid, and the fitted PSI as events x grid."""
+    row, fits = entry["table"]["group"].cat.categories.get_loc(lineage), entry["curves"]
+    return fits["grid"][row], pd.DataFrame(fits["psi"][row], fits["events"]).reindex(list(events)).to_numpy()
+
+
+def trajectory(
+    mdata: MuData,
+    events: str | Iterable[str],
+    *,
+    key: str = "trajectory",
+    palette: Palette = None,
+    ncols: int = 4,
+    mod: str = "psi",
+    figsize: Size | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> Axes | Figure:
+    """Draw each cell's PSI along pseudotime, with the curve that :func:`scsplice.tl.trajectory_test` fitted.
+
+    Parameters
+    ----------
+    mdata
+        An object with a trajectory test.
+    events
+        One event name, or several for a panel each.
+    key
+        The name of the test's result.
+    palette
+        The colours of the lineages. The default is scanpy's.
+    ncols
+        Panels in a row.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the whole figure in inches.
+    ax
+        The axes to draw on, one for each event.
+
+    Returns
+    -------
+    The axes for one event, the figure for several.
+
+    Examples
+    --------
+    >>> figure = ss.pl.trajectory(mdata, ss.get.result(mdata, "trajectory")["event"][:4])
+    """
+    psi = Psi(mdata, mod)
+    entry, names = _stored(psi, key), psi.events[pd.unique(psi.positions(events))]
+    cells, values, titles = event_panels(mdata, names, mod)
+    tested, lineage_key = entry["cells"].reindex(cells), entry["params"].get("lineage_key")
+    lineages = list(tested["group"].dropna().unique().sort_values())
+    colors = cell_groups(mdata, lineage_key, cells, groups=lineages if lineage_key else None, palette=palette)
+    axes = panels(len(titles), ax=ax, size=(3.4, 2.9), ncols=ncols, figsize=figsize)
+    for panel, name, row, title in zip(axes, names, values, titles, strict=True):
+        for lineage, group in zip(lineages, colors, strict=True):
+            own = (tested["group"] == lineage).to_numpy() & ~np.isnan(row)
+            style = point_style(int(own.sum()), largest=14)
+            panel.scatter(tested["time"][own], row[own], color=group.color, label=lineage, **style)
+            if "curves" in entry:
+                grid, curves = _curves(entry, lineage, [name])
+                panel.plot(grid, curves[0], color=shade(group.color, -0.35), linewidth=2, zorder=3)
+        panel.set(title=title, xlabel=entry["params"]["pseudotime"], ylabel="PSI", ylim=(-0.04, 1.04))
+        tidy(panel, "left", "bottom")
+    if lineage_key:
+        axes[-1].legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0)
+    return axes_or_figure(axes)
+
+
+def trajectory_heatmap(
+    mdata: MuData,
+    events: str | Iterable[str] | None = None,
+    *,
+    key: str = "trajectory",
+    group: str | None = None,
+    n_events: int = 30,
+    max_qval: float = 0.05,
+    cmap: str | None = None,
+    mod: str = "psi",
+    figsize: Size | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw events against pseudotime, in order of their peaks: fitted PSI, or the log ratio to shuffled cells.
+
+    Parameters
+    ----------
+    mdata
+        An object with a result of :func:`scsplice.tl.trajectory_test` or :func:`scsplice.tl.window_ratio`.
+    events
+        The events to draw. The default is the top ones of the result.
+    key
+        The name of that result.
+    group
+        The lineage, if several were tested. The default is the first.
+    n_events, max_qval
+        Without ``events``: how many to draw, and for a trajectory test the q-value that they must be under.
+    cmap
+        The colour map.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the figure in inches.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = ss.pl.trajectory_heatmap(mdata)
+    """
+    check_number("n_events", n_events, 1, integer=True)
+    psi, table = Psi(mdata, mod), result(mdata, key, mod=mod)
+    table, title = table[table["event"].isin(psi.events)], ""
+    if "ratio" in table:
+        top = psi.var.loc[table["event"].unique(), f"{key}_pval"].sort_values().index[:n_events]
+        positions = named_events(psi, top if events is None else events)
+        ratios = table.pivot(index="event", columns="window", values="ratio").reindex(psi.events[positions])
+        grid, values = table.groupby("window")["pseudotime"].first().to_numpy(), np.log2(ratios.to_numpy() + 0.1)
+        neutral = np.log2(1.1)
+        style, label = (
+            {"cmap": cmap or "RdBu_r", "vmin": neutral - 2, "vmax": neutral + 2},
+            "log2(observed / shuffled + 0.1)",
+        )
+    else:
+        entry = _stored(psi, key)
+        if "curves" not in entry:
+            raise ValueError("A rank correlation fits no curves. Run ss.tl.trajectory_test with its default method.")
+        lineage = select_groups(entry["cells"]["group"].array, group, argument="group")[0]
+        top = table["event"][(table["group"] == lineage) & (table["qval"] < max_qval)][:n_events]
+        if events is None and top.empty:
+            raise ValueError(f"No event has q < {max_qval} in {lineage!r}. Raise max_qval, or name events.")
+        positions = named_events(psi, top if events is None else events)
+        grid, values = _curves(entry, lineage, psi.events[positions])
+        style, label = {"cmap": cmap or "viridis", "vmin": 0, "vmax": 1}, "Fitted PSI"
+        title = lineage if "lineage_key" in entry["params"] else ""
+    order = np.argsort(np.nan_to_num(values, nan=-np.inf).argmax(axis=1), kind="stable")
+    (ax,) = panels(1, ax=ax, size=(7, max(2.6, 1 + 0.17 * len(order))), figsize=figsize)
+    ax.set_facecolor(MISSING)
+    mesh = ax.pcolormesh(grid, np.arange(len(order)), values[order], shading="nearest", rasterized=True, **style)  # type: ignore[arg-type]
+    ax.set_yticks(range(len(order)), column_labels(psi, positions[order]), fontsize=7)
+    ax.set(xlabel=table.attrs["params"]["pseudotime"], ylim=(len(order) - 0.5, -0.5), title=title)
+    ax.grid(False)
+    figure_of(ax).colorbar(mesh, ax=ax, label=label, shrink=min(1, 15 / len(order)))
+    return ax
