@@ -88,7 +88,7 @@ def find_exon_blocks(
     params = {"groupby": groupby, "types": as_list(types), "min_exons": min_exons, "tolerance": tolerance}
     store_result(psi.adata, key_added, table, params | {"cutoff": cutoff})
     if table.empty:
-        warn(f"No {min_exons} variable exons in a row change together. Lower min_exons, or use method='node' PSI.")
+        warn(f"No {min_exons} variable exons in a row change together. Lower min_exons or cutoff, or widen types=.")
     info(f"{((table['qval'] < 0.05) & table['high_confidence']).sum():,} high-confidence rows have q < 0.05.")
     return mdata if copy else None
 

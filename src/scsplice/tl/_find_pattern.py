@@ -86,5 +86,5 @@ def find_pattern(
     psi.adata.obs[key_added] = unpack_bits(matching, len(psi.cells))
     if not n.any():
         warn("No cell has a PSI for all events of the pattern, so nothing was tested. Use fewer events, or pool cells.")
-    info(f"{sizes(matching):,} cells match; {np.sum(columns['qval'] < 0.05)} groups are enriched at q < 0.05.")
+    info(f"{sizes(matching):,} cells match. Groups enriched at q < 0.05: {np.sum(columns['qval'] < 0.05)}.")
     return mdata if copy else None

@@ -10,6 +10,7 @@ from .._data._group_hits import group_hits, term_table
 from .._data._lookup import select_groups
 from .._data._psi import Psi
 from .._data._results import check_key, store_result
+from .._logging import warn
 
 
 def find_shared_events(
@@ -59,9 +60,7 @@ def find_shared_events(
     rows = groups.categories.get_indexer(names)
     terms = np.flatnonzero(hits[rows].all(axis=0))
     if not len(terms):
-        raise ValueError(
-            f"No event has a hit in each of the {len(names)} groups. Name fewer with group=, or lower cutoff."
-        )
+        warn(f"No event has a hit in each of the {len(names)} groups. Name fewer with group=, or lower cutoff.")
     recall = hits[np.ix_(rows, terms)] / sizes[rows, None]
     table = term_table(psi, terms).assign(min_recall=recall.min(axis=0), mean_recall=recall.mean(axis=0))
     table = table.sort_values(["min_recall", "mean_recall"], ascending=False)

@@ -47,7 +47,8 @@ def _layout(
 
 
 def _prepare(block: Any, unit_of_cell: np.ndarray, min_cells: int) -> tuple[pd.DataFrame, Observations]:
-    cells = observe(*block, unit_of_cell)
+    inclusion, exclusion, li, le = block
+    cells = observe(inclusion, exclusion, li, le, unit_of_cell)
     n = np.diff(cells.indptr)
     reason = np.select([n < min_cells, ~cells.varies()], ["too few cells", "no variation"], "").astype(object)
     return pd.DataFrame({"n_cells": n, "reason": reason}), cells.take(np.flatnonzero(reason == ""))
