@@ -33,10 +33,31 @@ def test_files_of_two_indexes_are_refused(tmp_path):
         ss.io.read_whippet(tmp_path)
 
 
+def test_a_folder_with_both_forms_gives_each_pool_once(tmp_path):
+    (tmp_path / "p1_out.psi").write_text("\n".join([HEADER, *ROWS]))
+    (tmp_path / "all.psi.tsv").write_text("\n".join([f"Sample\t{HEADER}", *(f"p1\t{row}" for row in ROWS)]))
+    with pytest.warns(UserWarning, match=r"Left out 'all\.psi\.tsv'"):
+        assert ss.io.read_whippet(tmp_path).obs_names.tolist() == ["p1_out"]
+    assert ss.io.read_whippet(sorted(tmp_path.iterdir())).obs_names.tolist() == ["p1", "p1_out"]
+
+
+def test_a_file_without_nodes_is_refused(tmp_path):
+    (tmp_path / "a.psi").write_text("\n".join([HEADER, *ROWS]))
+    (tmp_path / "b.psi").write_text(HEADER)
+    for files in (tmp_path, tmp_path / "b.psi"):
+        with pytest.raises(ValueError, match=r"b\.psi lists no node"):
+            ss.io.read_whippet(files)
+
+
 def test_real_files_give_the_published_markers(reference):
     folder = reference / "scasfind/input/whippet"
     mdata = ss.io.read_whippet(folder / "stacked.psi.tsv.gz", folder / "genes.gtf", obs=folder / "pools.tsv")
-    single = ss.io.read_whippet({name: folder / f"{name}_whippet.psi.gz" for name in mdata.obs_names})
+    single = ss.io.read_whippet(
+        {name: folder / f"{name}_whippet.psi.gz" for name in mdata.obs_names}, folder / "genes.gtf"
+    )
+    pd.testing.assert_frame_equal(single["psi"].var, mdata["psi"].var)
+    for layer in ("inclusion", "exclusion"):
+        pd.testing.assert_frame_equal(single["psi"].to_df(layer), mdata["psi"].to_df(layer))
     pd.testing.assert_frame_equal(ss.get.psi(single), ss.get.psi(mdata))
     assert mdata["psi"].var["gene_name"].notna().sum() == 77
     ss.tl.find_markers(mdata, "cell_type")

@@ -1,6 +1,7 @@
 """Whippet's PSI of exon parts."""
 
 import re
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,8 @@ def read_whippet(
     Parameters
     ----------
     files
-        A file, a folder, a glob, a list or ``{name: path}``. A file without ``Sample`` is one cell or pool.
+        A file, a folder, a glob, a list or ``{name: path}``. A file without ``Sample`` is one cell or pool. Of a
+        folder that has both forms, the files per pool are read.
     gtf
         The annotation, for gene symbols and plots.
     obs
@@ -52,7 +54,7 @@ def read_whippet(
     >>> pools = ss.io.read_whippet("whippet/", "genes.gtf", obs="pools.tsv")  # doctest: +SKIP
     """
     check_number("min_reads", min_reads, 0)
-    paths = find_cell_files(files, _SUFFIX, "Whippet .psi.gz")
+    paths = _find(files)
     annotation = None if gtf is None else read_annotation(gtf)
     values: dict[str, pd.DataFrame] = {}
     nodes, back_splices = None, 0
@@ -94,11 +96,24 @@ def read_whippet(
     return mdata
 
 
+def _find(files: Inputs) -> dict[str, Path]:
+    """Name the files. A table beside the files of a folder is taken for their stacked copy."""
+    paths = find_cell_files(files, _SUFFIX, "Whippet .psi.gz")
+    single = {name: path for name, path in paths.items() if path.name.endswith((".psi", ".psi.gz"))}
+    if isinstance(files, str | PathLike) and Path(files).expanduser().is_dir() and 0 < len(single) < len(paths):
+        others = [path.name for name, path in paths.items() if name not in single]
+        warn(f"Left out {examples(others)}, which may repeat the pools beside it. To read it, pass it by name.")
+        return single
+    return paths
+
+
 def _read(path: Path) -> tuple[pd.DataFrame, int]:
     """Read a file's rows, indexed by node name, and count its back-splice rows."""
     table = read_table(path, required=[*_NODE, *_VALUES], optional=["Sample"], numbers=_VALUES)
     back = table["Type"] == "BS"
     table = table[~back]
+    if table.empty:
+        raise ValueError(f"{path} lists no node. Check that Whippet finished, or leave the file out.")
     wrong = (table["Psi"] < 0) | (table["Psi"] > 1) | (table["Total_Reads"] < 0) | ~table["Node"].str.isdigit()
     if wrong.any():
         raise ValueError(f"{path}, line {table.index[wrong][0]}: Node, Psi or Total_Reads is impossible. Correct it.")
