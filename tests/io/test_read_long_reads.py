@@ -90,3 +90,11 @@ def test_thresholds_that_no_chain_passes_are_named(tmp_path, name, value):
     assert len(read(tmp_path, reads, mode="de_novo_full").uns["transcripts"]) == 2
     with pytest.raises(ValueError, match=f"found no transcript.*{name}={value}"):
         read(tmp_path, reads, mode="de_novo_full", **{name: value})
+
+
+def test_an_empty_file_among_others_is_named(tmp_path):
+    read(tmp_path, [(621, "80M", "", "AAAA"), (621, "80M", "A", "AAAA")])
+    pysam.AlignmentFile(tmp_path / "b.bam", "wb", reference_names=["chr1"], reference_lengths=[9999]).close()
+    with pytest.warns(UserWarning, match="No alignment of 'b' could be counted"):
+        mdata = ss.io.read_long_reads([tmp_path / "a.bam", tmp_path / "b.bam"], tmp_path / "genes.gtf")
+    assert mdata["rna"].to_df("counts")["g"].to_dict() == {"a": 2, "b": 0}

@@ -19,7 +19,7 @@ from .._genome._compatibility import compatibility_classes
 from .._genome._discovery import DiscoveryRules, discover
 from .._genome._gtf import read_annotation
 from .._genome._intervals import pack
-from .._logging import info, progress, warn
+from .._logging import examples, info, progress, warn
 from .._parallel import resolve_n_jobs, run_blocks
 from .._reads._decode import TALLIES
 from .._reads._filters import ReadFilters
@@ -144,6 +144,8 @@ def read_long_reads(
     reasons = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in skipped.items() if n) or "none"
     if not len(reads.table):
         raise ValueError(f"No alignment in {list(paths.values())} could be counted (skipped: {reasons}). Check them.")
+    if barcode_tag is None and (empty := cells[np.bincount(reads.table[:, READ_CELL], minlength=len(cells)) == 0]).size:
+        warn(f"No alignment of {examples(empty)} could be counted, so their counts are all 0. Check these files.")
 
     rows = molecules(reads) if umi_tag else reads.table
     spans, span = _spans(rows)
