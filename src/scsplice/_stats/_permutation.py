@@ -30,6 +30,8 @@ class PooledTest(NamedTuple):
     qvals: np.ndarray
     n_permutations: np.ndarray
     limited: np.ndarray
+    #: The 95th percentile of the event's null scores.
+    threshold: np.ndarray
 
 
 def equal_width_bins(features: np.ndarray, n_bins: int) -> np.ndarray:
@@ -55,6 +57,7 @@ def pooled_test(
     """
     above, drawn = np.zeros(len(scores), dtype=np.int64), np.zeros(len(scores), dtype=np.int64)
     wanted = dict.fromkeys(np.unique(bins).tolist(), n_permutations or _FIRST_ROUND)
+    nulls: dict[int, list[np.ndarray]] = {label: [] for label in wanted}
     while True:
         owners, batches = [], []
         for label, n in wanted.items():
@@ -65,11 +68,13 @@ def pooled_test(
         for members, null in zip(owners, null_scores(batches), strict=True):
             above[members] += len(null) - np.searchsorted(np.sort(null), scores[members] - _TIE)
             drawn[members] += len(null)
+            nulls[bins[members[0]]].append(null)
         pvals = (1 + above) / (1 + drawn)
         qvals = adjust(pvals)
         limited = (above == 0) & (qvals > LEVEL)
         if n_permutations is not None or not limited.any():
-            return PooledTest(pvals, qvals, drawn, limited)
+            levels = {label: np.quantile(np.concatenate(parts), 1 - LEVEL) for label, parts in nulls.items()}
+            return PooledTest(pvals, qvals, drawn, limited, np.array([levels[label] for label in bins.tolist()]))
         wanted = dict(zip(bins[limited].tolist(), drawn[limited].tolist(), strict=True))
 
 

@@ -6,9 +6,13 @@ from ._isoforms import isoforms as isoforms
 from ._junction_usage import junction_usage as junction_usage
 from ._markers import markers as markers
 from ._modality import modality as modality
+from ._modules import module_profiles as module_profiles
+from ._modules import modules as modules
+from ._modules import regulators as regulators
 from ._nmd import nmd as nmd
 from ._psi import psi as psi
 from ._psi_correlation import psi_correlation as psi_correlation
+from ._psix import psix as psix
 from ._read_classes import read_classes as read_classes
 from ._sashimi import sashimi as sashimi
 from ._splice_graph import splice_graph as splice_graph

@@ -7,4 +7,5 @@ from ._estimate_molecules import estimate_molecules as estimate_molecules
 from ._filter_events import filter_events as filter_events
 from ._filter_junctions import filter_junctions as filter_junctions
 from ._find_events import find_events as find_events
+from ._highly_variable_events import highly_variable_events as highly_variable_events
 from ._pool_cells import pool_cells as pool_cells

@@ -15,10 +15,10 @@ from .._data._lookup import get_representation
 from .._data._molecules import estimate
 from .._data._psi import BLOCK_ENTRIES, Psi
 from .._data._results import check_key, store_result
+from .._data._smoothing import weighted_neighbors
 from .._logging import info, warn
 from .._parallel import resolve_n_jobs, run_blocks, slices
 from .._stats import _psix
-from .._stats._neighbors import default_n_neighbors, nearest_neighbors, neighbor_weights
 from .._stats._permutation import LEVEL, Batch, equal_width_bins, pooled_test
 
 _MIN_CELLS = 5
@@ -102,6 +102,8 @@ def psix_score(
         The parameters, with the numbers of cells, neighbours and shuffles that were used.
     ``layers["molecules"]``
         If it was absent.
+    ``var["psix_null"]``
+        The 95th percentile of the event's null scores.
 
     Examples
     --------
@@ -145,7 +147,7 @@ def psix_score(
             f"and {len(rows) - n_cells:,} without molecules."
         )
 
-    neighbors, weights = _graph(latent[evidence.rows], n_neighbors, use_rep)
+    neighbors, weights = weighted_neighbors(latent[evidence.rows], n_neighbors, use_rep)
     model = _psix.make_model(
         neighbors, weights, exact=likelihood == "exact", capture=capture_efficiency, floor=min_probability
     )
@@ -161,7 +163,7 @@ def psix_score(
         )
     events, scores, features = events[defined], table[defined, 0], table[defined, 1:]
 
-    columns = np.full((3, len(psi.events)), np.nan)
+    columns = np.full((4, len(psi.events)), np.nan)
     columns[0, events] = scores
     summary = (
         f"Scored {len(events):,} of {len(psi.events):,} events in {n_cells:,} cells, {weights.shape[1]} neighbours each"
@@ -175,7 +177,7 @@ def psix_score(
             n_permutations=n_permutations,
             random_state=random_state,
         )
-        columns[1:, events] = test.pvals, test.qvals
+        columns[1:, events] = test.pvals, test.qvals, test.threshold
         most_shuffles = int(test.n_permutations.max())
         summary += f"; {((scores > 0) & (test.qvals <= LEVEL)).sum():,} follow cell state (score > 0, q <= {LEVEL})"
         if test.limited.any():
@@ -203,7 +205,7 @@ def psix_score(
     store_result(psi.adata, key_added, None, params)
     if estimated is not None:
         estimated.store(psi.adata)
-    for name, values in zip(("score", "pval", "qval"), columns, strict=True):
+    for name, values in zip(("score", "pval", "qval", "null"), columns, strict=True):
         psi.adata.var[f"{key_added}_{name}"] = values
     info(f"{summary}.")
     return mdata if copy else None
@@ -212,17 +214,6 @@ def psix_score(
 def _check_cells(n_cells: int, condition: str) -> None:
     if n_cells < _MIN_CELLS:
         raise ValueError(f"Only {n_cells} cells {condition}. The Psix score needs at least {_MIN_CELLS}.")
-
-
-def _graph(points: np.ndarray, n_neighbors: int | None, use_rep: str) -> tuple[np.ndarray, np.ndarray]:
-    if (points == points[0]).all():
-        raise ValueError(f"use_rep={use_rep!r} is the same for all cells. Use a latent space that tells them apart.")
-    default = default_n_neighbors(len(points))
-    if n_neighbors is not None and n_neighbors >= len(points):
-        warn(f"n_neighbors={n_neighbors} is too many for {len(points)} cells; using {default}.")
-        n_neighbors = None
-    neighbors, distances = nearest_neighbors(points, n_neighbors or default)
-    return neighbors, neighbor_weights(distances)
 
 
 def _score_block(model: _psix.Model, block: tuple[np.ndarray, np.ndarray]) -> np.ndarray:

@@ -1,0 +1,13 @@
+"""A PSI modality's reads as the count model sees them."""
+
+import numpy as np
+
+from .._stats._count_model_units import Observations, observe
+from ._psi import Events, Psi
+
+
+def cell_observations(psi: Psi, events: Events) -> Observations:
+    """Read some events, with every cell as a unit."""
+    inclusion, exclusion = (psi.sparse_layer(name)[:, events] for name in ("inclusion", "exclusion"))
+    li, le = psi.lengths(events)
+    return observe(inclusion, exclusion, li, le, np.arange(len(psi.cells)))

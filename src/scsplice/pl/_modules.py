@@ -1,0 +1,145 @@
+"""Modules of events: their correlation, their profiles and their regulators."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._lookup import get_column, get_groups
+from .._data._psi import Psi
+from ..get import result
+from ._axes import Size, figure_of, panels, tidy
+from ._colors import INK
+from ._heatmap import draw_grid
+from ._points import point_style
+
+
+def modules(mdata: MuData, *, mod: str = "psi", figsize: Size | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the correlation of the events of :func:`scsplice.tl.find_modules` in the order of their tree.
+
+    Parameters
+    ----------
+    mdata
+        An object with modules.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the figure in inches.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = ss.pl.modules(mdata)
+    """
+    labels = result(mdata, "modules", mod=mod)["module"].to_numpy()
+    (ax,) = panels(1, ax=ax, size=(5.4, 4.4), figsize=figsize)
+    image = ax.imshow(mdata[mod].uns["modules"]["correlation"], cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
+    runs = [run for run in np.split(np.arange(len(labels)), np.flatnonzero(np.diff(labels)) + 1) if labels[run[0]] > 0]
+    for run in runs:
+        low, high = run[0] - 0.5, run[-1] + 0.5
+        ax.plot([low, high, high, low, low], [low, low, high, high, low], color=INK, linewidth=1)
+    longest = {labels[run[0]]: run.mean() for run in sorted(runs, key=len)}
+    ax.set_yticks(list(longest.values()), [f"module_{number}" for number in longest])
+    ax.set(xticks=[], xlabel=f"{len(labels):,} events")
+    ax.grid(False)
+    figure_of(ax).colorbar(image, ax=ax, label="Correlation of smoothed PSI", shrink=0.6)
+    return ax
+
+
+def module_profiles(
+    mdata: MuData, by: str, *, mod: str = "psi", figsize: Size | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw each module's score: per cell along a column of floats such as pseudotime, or else as group means.
+
+    Parameters
+    ----------
+    mdata
+        An object with modules.
+    by
+        The per-cell column.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the figure in inches.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = ss.pl.module_profiles(mdata, "cell_type")
+    """
+    psi = Psi(mdata, mod)
+    if "module_scores" not in psi.adata.obsm:
+        raise KeyError(f"mdata[{mod!r}] has no modules. Run ss.tl.find_modules first.")
+    scores, column = psi.adata.obsm["module_scores"], get_column(mdata, by, psi.cells, argument="by")
+    if not pd.api.types.is_float_dtype(column):
+        means = scores.groupby(get_groups(mdata, by, psi.cells, argument="by"), observed=True).mean().T
+        reach = float(np.nanmax(means.abs()))
+        grid = means.to_numpy(), list(means.index), list(means.columns)
+        return draw_grid(*grid, cmap="RdBu_r", limits=(-reach, reach), label="Module score", ax=ax, figsize=figsize)
+    (ax,) = panels(1, ax=ax, size=(5.6, 3.6), figsize=figsize)
+    for name, values in scores.items():
+        ax.scatter(column, values, label=name, **point_style(len(values), largest=14))
+    ax.set(xlabel=by, ylabel="Module score")
+    ax.legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5), markerscale=2)
+    tidy(ax, "left", "bottom")
+    return ax
+
+
+def regulators(
+    mdata: MuData,
+    *,
+    key: str = "regulators",
+    n_proteins: int = 20,
+    max_qval: float = 0.05,
+    mod: str = "psi",
+    figsize: Size | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw proteins against modules. Colour is the correlation with expression, and a star marks enriched binding.
+
+    Parameters
+    ----------
+    mdata
+        An object with a result of :func:`scsplice.tl.find_regulators`.
+    key
+        The name of that result.
+    n_proteins, max_qval
+        How many proteins to draw, from the top, and the q-value under which one gets a star.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the figure in inches.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = ss.pl.regulators(mdata)  # doctest: +SKIP
+    """
+    check_number("n_proteins", n_proteins, 1, integer=True)
+    table = result(mdata, key, mod=mod)
+    proteins = list(table["protein"].unique()[:n_proteins])
+    r, q = (
+        table.pivot(index="protein", columns="group", values=name).loc[proteins] for name in ("correlation", "qval")
+    )
+    grid = r.to_numpy(), proteins, list(r.columns)
+    ax = draw_grid(*grid, cmap="RdBu_r", limits=(-1, 1), label="Correlation with expression", ax=ax, figsize=figsize)
+    rows, columns = np.nonzero(q.to_numpy() < max_qval)
+    ax.plot(columns, rows, "*", color=INK, markeredgecolor="white", markeredgewidth=0.5, markersize=10)
+    ax.set_title(f"Star: binding enriched, q < {max_qval:g}", fontsize=8)
+    return ax

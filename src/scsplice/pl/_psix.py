@@ -1,0 +1,71 @@
+"""Psix scores against their null."""
+
+from matplotlib.axes import Axes
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._associated import associated_events
+from .._data._psi import Psi
+from ._axes import Size, figure_of, panels, tidy
+from ._colors import INK
+from ._point_names import name_points
+from ._points import point_style
+
+
+def psix(
+    mdata: MuData,
+    *,
+    key: str = "psix",
+    max_qval: float = 0.05,
+    n_labels: int = 10,
+    mod: str = "psi",
+    figsize: Size | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the events in order of their Psix score, over the score that shuffled events like them reach by chance.
+
+    Parameters
+    ----------
+    mdata
+        An object with Psix scores.
+    key, max_qval
+        The ``key_added`` of :func:`scsplice.tl.psix_score`, and the q-value up to which events are coloured.
+    n_labels
+        The most events to name, from the top.
+    mod
+        The PSI modality.
+    figsize
+        Width and height of the figure in inches.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = ss.pl.psix(mdata)
+    """
+    check_number("n_labels", n_labels, 0, integer=True)
+    psi = Psi(mdata, mod)
+    called = psi.events[associated_events(psi, key, max_qval)]
+    table = psi.var.assign(event=psi.events, score=psi.var[f"{key}_score"]).dropna(subset="score")
+    table["rank"] = table["score"].rank(ascending=False, method="first")
+    (ax,) = panels(1, ax=ax, size=(5.2, 3.8), figsize=figsize)
+    style = point_style(len(table), largest=18) | {"alpha": 0.85}
+    for rows, color, label in (
+        (table.loc[called], "#c0392b", "follow cell state"),
+        (table.drop(called), "#aab0b6", "other"),
+    ):
+        ax.scatter(rows["rank"], rows["score"], color=color, label=f"{len(rows):,} {label}", **style)
+    if f"{key}_null" in table:
+        null = table["rank"], table[f"{key}_null"]
+        ax.plot(*null, "_", color=INK, markersize=3, zorder=1, label="95th percentile of the null")
+    ax.set(xlabel="Rank", ylabel="Psix score")
+    ax.margins(x=0.12)
+    ax.legend(frameon=False, fontsize=8, loc="upper right")
+    tidy(ax, "left", "bottom")
+    figure_of(ax).draw_without_rendering()
+    name_points(ax, table.loc[called[:n_labels]], "rank", "score")
+    return ax

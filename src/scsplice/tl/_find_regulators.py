@@ -1,0 +1,131 @@
+"""RNA-binding proteins that may drive the events which follow cell state."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+from scipy import stats
+
+from .._data._associated import associated_events
+from .._data._container import writable
+from .._data._counts import get_counts
+from .._data._genes import feature_genes, known_genes
+from .._data._lookup import cell_rows
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._data._targets import Peaks, Targets, bound_by_peaks, bound_by_table
+from .._genome._gene_names import match_genes
+from .._logging import examples, info
+from .._stats._hypergeometric import hypergeometric_tail
+from .._stats._multitest import adjust
+
+
+def find_regulators(
+    mdata: MuData,
+    peaks: Peaks | None = None,
+    *,
+    targets: Targets | None = None,
+    key: str = "psix",
+    max_qval: float = 0.05,
+    mod: str = "psi",
+    key_added: str = "regulators",
+    copy: bool = False,
+) -> MuData | None:
+    """Test which proteins bind the events that follow cell state, and each module, more than the other scored events.
+
+    A protein binds an exon if a peak on its strand covers 4 bases of a window around one of the four splice sites of its
+    two introns (Psix, Buen Abad Najar et al. 2022).
+
+    Parameters
+    ----------
+    mdata
+        An object with Psix scores, and perhaps modules.
+    peaks
+        A six-column BED file with the protein in its name column, or ``{protein: path or paths}``.
+    targets
+        Instead of peaks, a table of ``protein`` and ``event`` or ``gene``.
+    key, max_qval
+        The ``key_added`` of :func:`scsplice.tl.psix_score`, and the q-value up to which an event follows cell state.
+    mod
+        The PSI modality.
+    key_added
+        The name of the result.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Stores a table for ``ss.get.result`` with a row per ``protein`` and ``group`` (``"associated"``, ``"module_1"``, ...):
+    ``hits`` of the group's ``n`` events, ``bound`` of all ``tested``, ``fold_enrichment``, ``pval`` and ``qval``. For
+    modules, ``correlation`` is Pearson's r of the protein's log-normalised expression with the module's score. It gets
+    no p-value, since scores are smoothed over cells of similar expression.
+
+    Examples
+    --------
+    >>> ss.tl.find_regulators(mdata, {"Ptbp1": "ptbp1.bed", "Nova1": "nova1.bed"})  # doctest: +SKIP
+    """
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    groups = {"associated": associated_events(psi, key, max_qval)}
+    tested = np.flatnonzero(psi.var[f"{key}_score"].notna())
+    if peaks is not None and targets is None:
+        bound, placed = bound_by_peaks(mdata, psi, peaks)
+        tested = np.intersect1d(tested, placed)
+    elif targets is not None and peaks is None:
+        bound = bound_by_table(psi, targets)
+    else:
+        raise ValueError("Give either peaks or targets=.")
+    if not np.isin(groups["associated"], tested).any():
+        raise ValueError(f"No event that can be tested follows cell state at max_qval={max_qval}. Raise it.")
+    binds = np.array([np.isin(tested, own) for own in bound.values()])
+    if not binds.any():
+        raise ValueError("No protein binds any scored event. Check the genome build and strand of peaks, or the names.")
+    scores = psi.adata.obsm.get("module_scores", pd.DataFrame(index=psi.cells))
+    groups |= {name: np.flatnonzero(psi.var["module"] == i) for i, name in enumerate(scores, start=1)}
+    expression = _expression(mdata, psi, bound) if scores.shape[1] and "rna" in mdata.mod else pd.DataFrame()
+
+    tables, n_bound = [], binds.sum(axis=1)
+    for name, events in groups.items():
+        member = np.isin(tested, events)
+        hits, n = binds[:, member].sum(axis=1), int(member.sum())
+        pval = hypergeometric_tail(hits, len(tested), n_bound, n)
+        table = pd.DataFrame({"group": name, "protein": list(bound), "hits": hits, "n": n, "bound": n_bound})
+        table = table.assign(tested=len(tested), fold_enrichment=table["hits"] * len(tested) / (table["bound"] * n))
+        r = {protein: _correlation(values, scores[name]) for protein, values in expression.items() if name in scores}
+        tables.append(table.assign(pval=pval, qval=adjust(pval), correlation=[r.get(own, np.nan) for own in bound]))
+    table = pd.concat(tables).astype({"group": pd.CategoricalDtype(list(groups))}).sort_values("pval", kind="stable")
+    store_result(psi.adata, key_added, table, {"peaks": peaks, "targets": targets, "key": key, "max_qval": max_qval})
+    info(
+        f"Tested {len(bound):,} proteins on {len(tested):,} events; {(table['qval'] < 0.05).sum():,} rows have q < 0.05."
+    )
+    return mdata if copy else None
+
+
+def _expression(mdata: MuData, psi: Psi, proteins: Iterable[str]) -> pd.DataFrame:
+    """Get log(1 + counts per 10,000) of the proteins' genes. CLIP data sets often spell them in another case."""
+    rna, names = mdata["rna"], list(proteins)
+    counts = get_counts(rna, "rna")
+    own = pd.DataFrame({"gene_id": rna.var_names, "gene_name": rna.var.get("gene_name", rna.var_names)})
+    features = {
+        name: [row] for name, row in zip(names, match_genes(names, own, ignore_case=True), strict=True) if row >= 0
+    }
+    genes, transcripts = known_genes(mdata)
+    if len(features) < len(names) and len(genes):
+        gene = feature_genes(rna.var, genes, transcripts)
+        for name, row in zip(names, match_genes(names, genes, ignore_case=True), strict=True):
+            if name not in features and row >= 0 and row in gene:
+                features[name] = np.flatnonzero(gene == row).tolist()
+    if absent := [name for name in names if name not in features]:
+        info(f"{len(absent):,} proteins ({examples(absent)}) are not in mdata['rna'], and get no correlation.")
+    scale = 1e4 / np.maximum(np.asarray(counts.sum(axis=1)).ravel(), 1)
+    columns = {name: np.log1p(counts[:, rows].toarray().sum(axis=1) * scale) for name, rows in features.items()}
+    return pd.DataFrame(columns).reindex(cell_rows(rna.obs_names, psi.cells, what="mdata['rna']")).set_axis(psi.cells)
+
+
+def _correlation(x: pd.Series, y: pd.Series) -> float:
+    both = x.notna() & y.notna()
+    return (
+        float(stats.pearsonr(x[both], y[both]).statistic) if min(x[both].nunique(), y[both].nunique()) > 1 else np.nan
+    )

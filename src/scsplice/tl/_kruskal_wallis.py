@@ -1,0 +1,71 @@
+"""A rank test of PSI across clusters."""
+
+import numpy as np
+from mudata import MuData
+
+from .._checks import check_number
+from .._data._container import writable
+from .._data._lookup import get_groups
+from .._data._pseudotime import refuse_overlap
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._data._smoothing import own_psi
+from .._logging import warn
+from .._stats._cell_state import kruskal
+from .._stats._multitest import adjust
+
+
+def kruskal_wallis(
+    mdata: MuData,
+    groupby: str,
+    *,
+    min_observed: float = 0.25,
+    mod: str = "psi",
+    key_added: str = "kruskal",
+    copy: bool = False,
+) -> MuData | None:
+    """Test whether each event's PSI differs between any of several groups: a baseline for the Psix score.
+
+    It ranks the PSI of each cell's own reads, however few. Groups that differ in depth therefore differ in their
+    distributions too, which gives too many small p-values; :func:`scsplice.tl.differential_splicing` allows for that.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    groupby
+        The column of group labels.
+    min_observed
+        The share of every group's cells that must have a read.
+    mod
+        The PSI modality.
+    key_added
+        The prefix of the new columns.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Writes ``var["kruskal_score"]`` (H), ``var["kruskal_pval"]`` and ``var["kruskal_qval"]``; NaN if untested.
+
+    Examples
+    --------
+    >>> ss.tl.kruskal_wallis(mdata, "cell_type")
+    """
+    check_number("min_observed", min_observed, 0, 1)
+    check_key(key_added)
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    refuse_overlap(mdata)
+    codes = get_groups(mdata, groupby, psi.cells).codes
+    if codes.max() < 1:
+        raise ValueError(f"There is nothing to compare: groupby={groupby!r} has one group. Use a column with several.")
+    h, pval = np.hstack(
+        [kruskal(own_psi(psi, cut)[codes >= 0], codes[codes >= 0], min_observed) for cut in psi.blocks()]
+    )
+    if np.isnan(h).all():
+        warn(f"No event varies and has reads in {min_observed:.0%} of the cells of every group. Lower min_observed.")
+    store_result(psi.adata, key_added, None, {"groupby": groupby, "min_observed": min_observed})
+    for name, values in (("score", h), ("pval", pval), ("qval", adjust(pval))):
+        psi.var[f"{key_added}_{name}"] = values
+    return mdata if copy else None

@@ -1,0 +1,72 @@
+"""PSI averaged over similar cells."""
+
+from functools import partial
+
+import numpy as np
+from mudata import MuData
+
+from .._data._container import writable
+from .._data._psi import Psi
+from .._data._results import check_key, store_result
+from .._data._smoothing import cell_graph, own_psi, smoothed
+from .._parallel import run_blocks
+from .._settings import settings
+
+
+def smooth_psi(
+    mdata: MuData,
+    *,
+    use_rep: str = "X_pca",
+    n_neighbors: int | None = None,
+    mod: str = "psi",
+    key_added: str = "smoothed",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> MuData | None:
+    """Average each cell's PSI with that of its neighbours, for display (Psix, Buen Abad Najar et al. 2022).
+
+    Smoothed cells are not independent, and no test reads this layer.
+
+    Parameters
+    ----------
+    mdata
+        An object with PSI.
+    use_rep, n_neighbors
+        The latent space and the number of neighbours, as in :func:`scsplice.tl.psix_score`.
+    mod
+        The PSI modality.
+    key_added
+        The name of the layer.
+    n_jobs
+        Cores to use. The default is ``settings.n_jobs``.
+    copy
+        Return a changed copy.
+
+    Returns
+    -------
+    Writes the dense ``layers[key_added]``. It is NaN only where neither a cell nor any neighbour has a read.
+
+    Examples
+    --------
+    >>> ss.tl.smooth_psi(mdata, use_rep="X_pca")
+    >>> values = ss.get.psi(mdata, layer="smoothed")
+    """
+    check_key(key_added)
+    if key_added in {"inclusion", "exclusion", "molecules", "psi"}:
+        raise ValueError(f"key_added={key_added!r} is taken by the PSI modality itself. Choose another name.")
+    mdata = writable(mdata, copy=copy)
+    psi = Psi(mdata, mod)
+    if (size := 4e-9 * len(psi.cells) * len(psi.events)) > settings.max_dense_gb:
+        raise ValueError(
+            f"The smoothed layer is dense and would take {size:.2g} GB. Keep fewer events with ss.pp.filter_events, "
+            "or raise ss.settings.max_dense_gb."
+        )
+    graph, blocks = cell_graph(mdata, psi, use_rep, n_neighbors), psi.blocks()
+    values = (own_psi(psi, block) for block in blocks)
+    layer = np.empty(psi.adata.shape, np.float32)
+    parts = run_blocks(partial(smoothed, graph=graph), values, n_jobs=n_jobs, desc="Smoothing", total=len(blocks))
+    for block, part in zip(blocks, parts, strict=True):
+        layer[:, block] = part
+    psi.adata.layers[key_added] = layer
+    store_result(psi.adata, key_added, None, {"use_rep": use_rep, "n_neighbors": graph.n_neighbors})
+    return mdata if copy else None
