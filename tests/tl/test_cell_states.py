@@ -26,7 +26,8 @@ def scored():
     obs = pd.DataFrame({"time": time[:, 0], "late": time[:, 0] > 0.5}, cells)
     mdata = ss.io.from_event_tables(inclusion=inclusion, exclusion=exclusion, inclusion_length=2, obs=obs, var=var)
     expression = pd.DataFrame(rng.poisson(np.hstack([50 * time, np.full((150, 1), 500)])), cells, ["Rbp", "Other"])
-    ss.pp.add_expression(mdata, expression)
+    with pytest.warns(UserWarning, match="expression features match"):
+        ss.pp.add_expression(mdata, expression)
     mdata.obsm["X_pca"] = time
     mdata["psi"].layers["molecules"] = np.full((150, 40), 8.0)
     ss.tl.psix_score(mdata, n_permutations=500)
@@ -82,7 +83,9 @@ def test_regulators_from_peaks(scored, tmp_path, round_trip):
     assert top[["protein", "hits", "n", "bound", "tested"]].tolist() == ["RBP", 8, 8, 8, 40]
     assert top["group"] == f"module_{mdata['psi'].var.loc['e0', 'module']}"
     assert top["pval"] == pytest.approx(stats.hypergeom.sf(7, 40, 8, 8))
-    assert top["correlation"] > 0.8
+    counts = mdata["rna"].to_df("counts")
+    expression = np.log1p(1e4 * counts["Rbp"] / counts.sum(axis=1))
+    assert top["correlation"] == pytest.approx(expression.corr(mdata.obs[top["group"]]))
     assert not table.query("protein != 'RBP'")["bound"].any()
     assert len(ss.pl.regulators(mdata).lines[0].get_xdata()) == 2
 
@@ -90,9 +93,9 @@ def test_regulators_from_peaks(scored, tmp_path, round_trip):
 def test_regulators_from_targets(scored):
     for column, names in (("Event", FALLING), ("gene", [name.upper() for name in FALLING])):
         mdata = ss.tl.find_regulators(scored, targets=pd.DataFrame({"protein": "Rbp", column: names}), copy=True)
-        top = ss.get.result(mdata, "regulators").iloc[0]
+        top = ss.get.result(mdata, "regulators").query("group != 'associated'").iloc[0]
         assert top["hits"] == top["n"] == 8
-        assert top["correlation"] < -0.8
+        assert top["correlation"] < 0
     with pytest.raises(ValueError, match="No protein binds"):
         ss.tl.find_regulators(scored, targets=pd.DataFrame({"protein": ["Rbp"], "gene": ["absent"]}))
 

@@ -53,7 +53,8 @@ def psix(
     table = psi.var.assign(event=psi.events, score=psi.var[f"{key}_score"]).dropna(subset="score")
     table["rank"] = table["score"].rank(ascending=False, method="first")
     (ax,) = panels(1, ax=ax, size=(5.2, 3.8), figsize=figsize)
-    style = point_style(len(table), largest=18) | {"alpha": 0.85}
+    style = point_style(len(table), largest=18)
+    style["alpha"] = 0.85
     for rows, color, label in (
         (table.loc[called], "#c0392b", "follow cell state"),
         (table.drop(called), "#aab0b6", "other"),

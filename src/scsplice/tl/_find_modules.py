@@ -45,7 +45,8 @@ def find_modules(
     use_rep, n_neighbors
         The latent space and the neighbours for smoothing. The default is what the scores used.
     min_size
-        The smallest module. The default is a tenth of the events, from 3 to the paper's 30.
+        The smallest module. The default is a third of the events, from 3 to the paper's 30. Two branches of this size
+        stay apart however well they correlate.
     min_correlation
         The lowest mean correlation at which two branches join.
     core_only
@@ -77,7 +78,7 @@ def find_modules(
     chosen = associated_events(psi, key, max_qval) if events is None else pd.unique(psi.positions(events))
     if not 2 <= len(chosen) <= _MAX_EVENTS:
         raise ValueError(f"Modules need 2 to {_MAX_EVENTS:,} events, not {len(chosen):,}. Change max_qval or events.")
-    min_size = int(np.clip(len(chosen) // 10, 3, 30)) if min_size is None else min_size
+    min_size = int(np.clip(len(chosen) // 3, 3, 30)) if min_size is None else min_size
     check_number("min_size", min_size, 2, integer=True)
     used = psi.adata.uns.get(key, {}).get("params", {})
     use_rep = use_rep or used.get("use_rep", "X_pca")

@@ -34,8 +34,8 @@ def find_regulators(
 ) -> MuData | None:
     """Test which proteins bind the events that follow cell state, and each module, more than the other scored events.
 
-    A protein binds an exon if a peak on its strand covers 4 bases of a window around one of the four splice sites of its
-    two introns (Psix, Buen Abad Najar et al. 2022).
+    A protein binds an exon if a peak on its strand covers 4 bases of a window around one of the four splice sites of
+    its two introns (Psix, Buen Abad Najar et al. 2022).
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ def find_regulators(
 
     Returns
     -------
-    Stores a table for ``ss.get.result`` with a row per ``protein`` and ``group`` (``"associated"``, ``"module_1"``, ...):
+    Stores a table for ``ss.get.result`` with a row per ``protein`` and ``group`` (``"associated"`` or a module):
     ``hits`` of the group's ``n`` events, ``bound`` of all ``tested``, ``fold_enrichment``, ``pval`` and ``qval``. For
     modules, ``correlation`` is Pearson's r of the protein's log-normalised expression with the module's score. It gets
     no p-value, since scores are smoothed over cells of similar expression.
@@ -98,7 +98,7 @@ def find_regulators(
     table = pd.concat(tables).astype({"group": pd.CategoricalDtype(list(groups))}).sort_values("pval", kind="stable")
     store_result(psi.adata, key_added, table, {"peaks": peaks, "targets": targets, "key": key, "max_qval": max_qval})
     info(
-        f"Tested {len(bound):,} proteins on {len(tested):,} events; {(table['qval'] < 0.05).sum():,} rows have q < 0.05."
+        f"Tested {len(bound):,} proteins, {len(tested):,} events; {(table['qval'] < 0.05).sum():,} rows have q < 0.05."
     )
     return mdata if copy else None
 
