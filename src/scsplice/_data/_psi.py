@@ -79,6 +79,8 @@ def _psi_matrix(layers: Any, var: pd.DataFrame, min_reads: float, *, hidden: Any
         return (*cut, scales[:, block], prior[:, block], min_reads)
 
     if n_cells * n_events * 4 <= settings.max_dense_gb * 1e9:
+        if len(blocks) == 1:
+            return _psi_block(*arguments(blocks[0]))
         values = np.empty((n_cells, n_events), dtype=np.float32)
         for block in blocks:
             values[:, block] = _psi_block(*arguments(block))
@@ -118,7 +120,7 @@ def psi_modality(
     ``min_reads`` and ``params`` go to ``uns["psi"]``.
     """
     var = var.assign(**{name: value for name, value in EVENT_DEFAULTS.items() if name not in var})
-    var = storable_frame(var[[*EVENT_DEFAULTS, *(name for name in var if name not in EVENT_DEFAULTS)]])
+    var = storable_frame(var[[*EVENT_DEFAULTS, *(name for name in var if name not in EVENT_DEFAULTS)]], copy=False)
     layers = {}
     if inclusion is not None:
         # Tools read blocks of events, which are cheap to cut from columns.

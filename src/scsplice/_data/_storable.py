@@ -10,7 +10,7 @@ import pandas as pd
 
 def _storable_column(values: pd.Series) -> pd.Series:
     if isinstance(values.dtype, pd.CategoricalDtype):
-        if values.cat.categories.dtype == object:
+        if values.dtype.categories.dtype == object and values.dtype.categories.inferred_type != "string":
             return values.cat.rename_categories(values.cat.categories.astype(str))
         return values
     if not (values.dtype == object or isinstance(values.dtype, pd.StringDtype)):
