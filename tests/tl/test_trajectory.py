@@ -157,3 +157,13 @@ def test_published_ratio_matrix(e18, reference):
     print(f"ratio: r {ours.corr(theirs):.2f}, median difference {(ours - theirs).abs().median():.3f}")
     assert ours.corr(theirs) >= 0.9
     assert (ours - theirs).abs().median() <= 0.05
+
+
+def test_window_test_holds_its_level_with_few_cells_and_shuffles():
+    rng = np.random.default_rng(0)
+    reads = rng.poisson(30, (60, 2000))
+    inclusion = pd.DataFrame(rng.binomial(reads, rng.beta(0.4, 0.8, reads.shape)))
+    mdata = ss.io.from_event_tables(inclusion=inclusion, exclusion=reads - inclusion)
+    mdata.obs["time"] = rng.random(60)
+    ss.tl.window_ratio(mdata, "time", size=30, n_permutations=10)
+    assert 0.01 < (mdata["psi"].var["window_ratio_pval"] < 0.05).mean() <= 0.07

@@ -32,12 +32,17 @@ def _tails(observed: np.ndarray, permuted: np.ndarray) -> tuple[np.ndarray, np.n
     return null.cdf(k), null.sf(k - 1)
 
 
-def end_to_end_pvals(observed: np.ndarray, permuted: np.ndarray) -> np.ndarray:
-    """Test for counts that are low in the first window and high in the last, or the reverse.
+def end_to_end_pvals(observed: np.ndarray, permuted: np.ndarray, reads: np.ndarray) -> np.ndarray:
+    """Test for PSI that is low in the first window and high in the last, or the reverse.
 
-    ``observed`` is 2 x events and ``permuted`` is permutations x 2 x events.
+    ``observed`` and ``reads`` are 2 x events, and ``permuted`` is permutations x 2 x events.
     """
     tiny = np.finfo(float).tiny
-    low, high = np.log(np.maximum(_tails(observed, permuted), tiny))
+    low, high = np.log(np.maximum(_tails(observed * reads, permuted * reads), tiny))
     pval = stats.chi2.sf(-2 * np.minimum(low[0] + high[1], high[0] + low[1]), 4)
-    return np.clip(2 * pval, tiny, 1)
+    # Fisher's method takes the two windows as independent, but what a shuffle puts in one is missing from the other.
+    # The spread of the shuffled differences has that built in, and the t distribution allows for few shuffles.
+    null, n = permuted[:, 0] - permuted[:, 1], len(permuted)
+    spread = np.maximum(null.std(axis=0, ddof=1), 1e-9) * np.sqrt(1 + 1 / n)
+    direct = stats.t.sf(np.abs(observed[0] - observed[1] - null.mean(axis=0)) / spread, n - 1)
+    return np.clip(2 * np.maximum(pval, direct), tiny, 1)

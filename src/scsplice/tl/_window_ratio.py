@@ -114,10 +114,10 @@ def window_ratio(
     total, ends = np.zeros(observed.shape), []
     for permuted in run_blocks(work, seeds, n_jobs=n_jobs, desc="Shuffling cells"):
         total += permuted
-        ends.append(np.nan_to_num(permuted[[0, -1]]) * reads[[0, -1]])
+        ends.append(np.nan_to_num(permuted[[0, -1]]))
     pval = np.full(len(psi.events), np.nan)
     if step * (len(pools) - 1) >= size:
-        found = end_to_end_pvals(np.nan_to_num(observed[[0, -1]]) * reads[[0, -1]], np.array(ends))
+        found = end_to_end_pvals(np.nan_to_num(observed[[0, -1]]), np.array(ends), reads[[0, -1]])
         pval[chosen] = np.where((reads[[0, -1]] > 0).all(axis=0), found, np.nan)
     else:
         warn("The first and the last window share cells, so they were not tested against each other. Lower size.")
