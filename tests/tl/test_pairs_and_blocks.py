@@ -8,13 +8,13 @@ HIGH = np.repeat([0.9, 0.1], 10)
 CALLED = "qval < 0.05 and high_confidence"
 
 
-def gene(psi, starts, strand="+"):
+def gene(psi, starts, strand="+", **columns):
     psi = pd.DataFrame(psi).rename(index=str)
     var = pd.DataFrame(
         {"start": starts, "type": "CE", "chrom": "1", "strand": strand, "gene_id": "g"}, index=psi.columns
     )
     obs = pd.DataFrame({"type": np.repeat(["A", "B"], 10)}, index=psi.index)
-    return ss.io.from_event_tables(psi=psi, obs=obs, var=var.assign(end=var["start"] + 99))
+    return ss.io.from_event_tables(psi=psi, obs=obs, var=var.assign(end=var["start"] + 99).assign(**columns))
 
 
 def test_an_exon_of_two_parts_makes_one_pair(round_trip):
@@ -46,8 +46,38 @@ def test_a_block_at_the_end_of_a_minus_strand_gene():
     ]
     with pytest.warns(UserWarning, match="No 3 variable exons"):
         ss.tl.find_exon_blocks(gene({"a": HIGH, "b": HIGH, "c": HIGH}, [100, 200, 500]), "type")
-    with pytest.raises(ValueError, match="its types are 'CE'"):
-        ss.tl.find_exon_blocks(mdata, "type", types="SE")
+
+
+@pytest.mark.parametrize("key", ["exclusive_pairs", "exon_blocks"])
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"types": "SE"}, "its types are 'CE'"), ({"cutoff": 0.6}, "None of the 2 events")]
+)
+def test_no_candidates_give_an_empty_table_and_the_cause(key, options, cause):
+    mdata = gene({"a": HIGH, "b": 1 - HIGH}, [100, 500])
+    with pytest.warns(UserWarning, match=cause):
+        getattr(ss.tl, f"find_{key}")(mdata, "type", **options)
+    table = ss.get.result(mdata, key)
+    assert table.empty
+    assert {"group", "hits", "n", "pval", "qval", "high_confidence", "gene_id"} <= set(table)
+
+
+@pytest.mark.filterwarnings("ignore:No two exons")
+@pytest.mark.parametrize(
+    ("starts", "columns", "paired"),
+    [
+        ([100, 300, 500], {"exon": [1, 2, 1]}, False),
+        ([100, 700, 200], {"exon": [1, 3, 2]}, True),
+        ([100, 700, 200], {"exon": [np.nan, 3, np.nan]}, False),
+        ([100, 200, 300], {"exon": 1, "type": ["CE", "RI", "CE"]}, True),
+        ([100, 700, 150], {"type": ["SE", "SE", "RI"]}, False),
+        ([100, 700, 100], {"type": "SE"}, False),
+        ([100, 300, 500], {"type": ["A5SS", "SE", "A3SS"]}, True),
+    ],
+)
+def test_which_events_can_be_a_pair(starts, columns, paired):
+    mdata = gene({"a": HIGH, "constant": np.ones(20), "b": 1 - HIGH}, starts, **columns)
+    ss.tl.find_exclusive_pairs(mdata, "type")
+    assert len(ss.get.result(mdata, "exclusive_pairs")) == 2 * paired
 
 
 @pytest.fixture(scope="module")

@@ -23,22 +23,34 @@ from ._states import event_states
 class ExonStates(NamedTuple):
     """Events that are above or below their mean somewhere, 5' to 3' in each gene.
 
-    ``events`` has their ``position`` in the modality, ``name``, ``gene_id``, and the numbers of ``gene`` and ``exon``.
+    ``events`` has their ``position`` in the modality, ``name``, ``gene_id``, ``start``, ``end``, and the numbers of
+    ``gene`` and ``exon``. If there are none, ``why_empty`` gives the cause and the remedy.
     """
 
     events: pd.DataFrame
     states: States
     groups: pd.Categorical
+    why_empty: str
 
 
 def _exon_numbers(var: pd.DataFrame, gene: np.ndarray) -> np.ndarray:
-    """Give events that touch or overlap one number. An intron would join two exons, so it stands alone."""
+    """Give one number to events with one label in ``var["exon"]`` or, lacking that, events that touch or overlap.
+
+    An intron would join two exons, so it stands alone.
+    """
     number = -1 - np.arange(len(var))
-    rows = np.flatnonzero(~var["type"].isin(["RI", "junction"]).to_numpy() & (var["start"] > 0))
+    intron = var["type"].isin(["RI", "junction"]).to_numpy()
+    rows = np.flatnonzero(~intron & (var["start"] > 0))
     starts, ends = (pack(gene[rows], var[side].to_numpy()[rows]) for side in ("start", "end"))
     order = np.argsort(starts, kind="stable")
     reach = np.maximum.accumulate(ends[order])
     number[rows[order]] = np.cumsum(starts[order] > np.append(-2, reach[:-1]) + 1)
+    if "exon" in var:
+        label = pd.factorize(var["exon"])[0]
+        rows = np.lexsort((var["start"], label, gene))
+        rows = rows[label[rows] >= 0]
+        opens = (np.diff(pack(gene[rows], label[rows]), prepend=-1) != 0) | intron[rows]
+        number[rows] = np.where(intron[rows], number[rows], len(var) + np.cumsum(opens))
     return number
 
 
@@ -52,18 +64,25 @@ def exon_states(mdata: MuData, psi: Psi, groupby: str, types: str | Iterable[str
     gene_id = var["gene_id"].astype(object).where(var["gene_id"].notna(), var["gene_name"].astype(object))
     gene = pd.factorize(gene_id)[0]
     rows = np.flatnonzero(var["type"].isin(as_list(types)).to_numpy() & (gene >= 0))
-    if not len(rows):
-        raise ValueError(
-            f"mdata[{psi.mod!r}] has no event with a gene and one of the types {as_list(types)}; its types are "
-            f"{examples(var['type'].dropna().unique(), 8)}. Set types=, or give var a gene_id."
-        )
     place = np.where(var["strand"] == "-", -var["end"], var["start"])
     rows = rows[np.lexsort((place[rows], gene[rows]))]
     states = event_states(psi, cutoff, rows, cells=groups.codes >= 0)
     varies = (states.above | states.below).any(axis=1)
+    why_empty = ""
+    if not len(rows):
+        why_empty = (
+            f"mdata[{psi.mod!r}] has no event with a gene and one of the types {as_list(types)}; its types are "
+            f"{examples(var['type'].dropna().unique(), 8)}. Set types=, or give var a type and a gene_id."
+        )
+    elif not varies.any():
+        why_empty = (
+            f"None of the {len(rows):,} events of these types has a PSI {cutoff} or more from its mean. Lower cutoff; "
+            "if few cells have a PSI at all, lower min_reads or pool cells with ss.pp.pool_cells."
+        )
     events = pd.DataFrame({"name": psi.events, "gene_id": gene_id.to_numpy(), "gene": gene})
+    events = events.assign(start=var["start"].to_numpy(), end=var["end"].to_numpy())
     events = events.assign(exon=_exon_numbers(var, gene)).iloc[rows[varies]].reset_index(names="position")
-    return ExonStates(events, States(*(field[varies] for field in states)), groups)
+    return ExonStates(events, States(*(field[varies] for field in states)), groups, why_empty)
 
 
 def enriched_groups(hits: np.ndarray, measured: np.ndarray, groups: pd.Categorical) -> pd.DataFrame:

@@ -20,7 +20,7 @@ def find_exclusive_pairs(
     mdata: MuData,
     groupby: str,
     *,
-    types: str | Iterable[str] = ("CE", "AA", "AD", "RI", "A5", "A3", "SE", "exon"),
+    types: str | Iterable[str] = ("CE", "AA", "AD", "RI", "A5SS", "A3SS", "SE", "exon"),
     tolerance: float = 0.1,
     cutoff: float = 0.2,
     mod: str = "psi",
@@ -31,6 +31,7 @@ def find_exclusive_pairs(
 
     Every two exons of a gene are a candidate if their mean PSI adds up to about 1 and they vary about equally. A *hit*
     is a cell with the first above its mean and the second below its own. Only cells with a PSI for both are tested.
+    Events of one exon, and events that overlap, are never a pair.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ def find_exclusive_pairs(
     groupby
         The column of group labels.
     types
-        The event types to search.
+        The event types to search. The default names the internal exons and exon parts of every PSI method.
     tolerance
         How far the sum of the means may be from 1, and the standard deviations from each other.
     cutoff
@@ -67,13 +68,15 @@ def find_exclusive_pairs(
     check_key(key_added)
     mdata = writable(mdata, copy=copy)
     psi = Psi(mdata, mod)
-    events, states, groups = exon_states(mdata, psi, groupby, types, cutoff)
+    events, states, groups, why_empty = exon_states(mdata, psi, groupby, types, cutoff)
     gene, exon, position = (events[name].to_numpy() for name in ("gene", "exon", "position"))
     a, b = pairs_between(gene, gene, gene)
     fits = (np.abs(states.mean[a] + states.mean[b] - 1) <= tolerance) & (
         np.abs(states.sd[a] - states.sd[b]) <= tolerance
     )
-    a, b = (side[fits & (exon[a] != exon[b])] for side in (a, b))
+    start, end = events["start"].to_numpy(), events["end"].to_numpy()
+    overlap = (start[a] > 0) & (start[a] <= end[b]) & (start[b] <= end[a])
+    a, b = (side[fits & (exon[a] != exon[b]) & ~overlap] for side in (a, b))
     table = enriched_groups(states.above[a] & states.below[b], states.quantified[a] & states.quantified[b], groups)
     a, b = a[table["set"]], b[table["set"]]
     # An exon of several parts is stood for by the part that gives the best test.
@@ -92,7 +95,10 @@ def find_exclusive_pairs(
     params = {"groupby": groupby, "types": as_list(types), "tolerance": tolerance, "cutoff": cutoff}
     store_result(psi.adata, key_added, table, params)
     if table.empty:
-        warn("No two exons of a gene have complementary PSI. Widen types= or tolerance=, or use method='node' PSI.")
+        advice = "Widen types= or tolerance=, or use method='node' PSI."
+        if (psi.var["type"] == "MXE").any():
+            advice += " An MXE event is already a pair: test it with ss.tl.find_markers."
+        warn(why_empty or f"No two exons of a gene have complementary PSI. {advice}")
     info(f"{((table['qval'] < 0.05) & table['high_confidence']).sum():,} high-confidence rows have q < 0.05.")
     return mdata if copy else None
 

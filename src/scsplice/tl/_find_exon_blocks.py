@@ -39,9 +39,10 @@ def find_exon_blocks(
     groupby
         The column of group labels.
     types
-        The event types to search.
+        The event types to search. The default names the internal exons of every PSI method.
     min_exons
-        The fewest exons in a block. Events that touch or overlap are one exon.
+        The fewest exons in a block. Events that share a label in ``var["exon"]`` or, without one, touch or overlap are
+        one exon.
     tolerance
         How far an exon's mean and standard deviation may be from the run's averages.
     cutoff
@@ -69,7 +70,7 @@ def find_exon_blocks(
     check_key(key_added)
     mdata = writable(mdata, copy=copy)
     psi = Psi(mdata, mod)
-    events, states, groups = exon_states(mdata, psi, groupby, types, cutoff)
+    events, states, groups, why_empty = exon_states(mdata, psi, groupby, types, cutoff)
     exon, names, genes = (events[name].tolist() for name in ("exon", "name", "gene_id"))
     runs = _runs(events["gene"].tolist(), states.mean.tolist(), states.sd.tolist(), tolerance)
     blocks = [run for run in runs if len(set(exon[run])) >= min_exons]
@@ -88,7 +89,8 @@ def find_exon_blocks(
     params = {"groupby": groupby, "types": as_list(types), "min_exons": min_exons, "tolerance": tolerance}
     store_result(psi.adata, key_added, table, params | {"cutoff": cutoff})
     if table.empty:
-        warn(f"No {min_exons} variable exons in a row change together. Lower min_exons or cutoff, or widen types=.")
+        advice = "Lower min_exons or cutoff, or widen types=."
+        warn(why_empty or f"No {min_exons} variable exons in a row change together. {advice}")
     info(f"{((table['qval'] < 0.05) & table['high_confidence']).sum():,} high-confidence rows have q < 0.05.")
     return mdata if copy else None
 
