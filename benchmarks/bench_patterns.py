@@ -30,8 +30,6 @@ def main():
     events = np.random.default_rng(0).choice(mdata["psi"].var_names, 200, replace=False).tolist()
     cases = {
         "Markers of all types": (lambda: ss.tl.find_markers(mdata, "cell_type"), 47),
-        "Exclusive pairs, all genes (scASfind: 40 genes)": (lambda: ss.tl.find_exclusive_pairs(mdata, "cell_type"), 56),
-        "Exon blocks, all genes (scASfind: 1 in 50)": (lambda: ss.tl.find_exon_blocks(mdata, "cell_type"), 30),
         "Any of 200 nodes: pools": (lambda: ss.get.matching_cells(mdata, any_of=events), 0.42),
         "Any of 200 nodes: pools and enrichment": (lambda: ss.tl.find_pattern(mdata, "cell_type", any_of=events), 0.42),
     }

@@ -20,7 +20,7 @@ def find_exclusive_pairs(
     mdata: MuData,
     groupby: str,
     *,
-    types: str | Iterable[str] = ("CE", "AA", "AD", "RI", "A5SS", "A3SS", "SE", "exon"),
+    types: str | Iterable[str] = ("CE", "AA", "AD", "RI", "A5", "A3", "A5SS", "A3SS", "SE", "exon"),
     tolerance: float = 0.1,
     cutoff: float = 0.2,
     mod: str = "psi",

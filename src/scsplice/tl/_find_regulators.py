@@ -90,7 +90,7 @@ def find_regulators(
     for name, events in groups.items():
         member = np.isin(tested, events)
         hits, n = binds[:, member].sum(axis=1), int(member.sum())
-        pval = hypergeometric_tail(hits, len(tested), n_bound, n)
+        pval = hypergeometric_tail(hits, len(tested), n_bound, n) if n else np.full(len(hits), np.nan)
         table = pd.DataFrame({"group": name, "protein": list(bound), "hits": hits, "n": n, "bound": n_bound})
         table = table.assign(tested=len(tested), fold_enrichment=table["hits"] * len(tested) / (table["bound"] * n))
         r = {protein: _correlation(values, scores[name]) for protein, values in expression.items() if name in scores}

@@ -118,7 +118,8 @@ def window_ratio(
     pval = np.full(len(psi.events), np.nan)
     if step * (len(pools) - 1) >= size:
         found = end_to_end_pvals(np.nan_to_num(observed[[0, -1]]), np.array(ends), reads[[0, -1]])
-        pval[chosen] = np.where((reads[[0, -1]] > 0).all(axis=0), found, np.nan)
+        varies = (observed > 0).any(axis=0) & (observed < 1).any(axis=0)
+        pval[chosen] = np.where((reads[[0, -1]] > 0).all(axis=0) & varies, found, np.nan)
     else:
         warn("The first and the last window share cells, so they were not tested against each other. Lower size.")
     with np.errstate(invalid="ignore", divide="ignore"):
