@@ -89,6 +89,15 @@ def pools_overlap(mdata: MuData) -> bool:
     return bool(mdata.uns.get("pools", {}).get("overlapping", False))
 
 
+def refuse_overlap(mdata: MuData) -> None:
+    """Refuse pools that share cells."""
+    if pools_overlap(mdata):
+        raise ValueError(
+            "These pools share cells, so a test would count the same reads several times. Test the single cells, or "
+            "run ss.pp.pool_cells without n_neighbors and, for windows, with step equal to size."
+        )
+
+
 def warn_of_overlap(mdata: MuData) -> None:
     """Warn that pools which share cells are no independent observations."""
     if pools_overlap(mdata):
@@ -115,11 +124,7 @@ def comparisons(
     covariates: str | Iterable[str] | None = None,
 ) -> Design:
     """Set each chosen group against the reference, or against the other labelled cells of the subset."""
-    if pools_overlap(mdata):
-        raise ValueError(
-            "These pools share cells, so a test would count the same reads several times. Test the single cells, or "
-            "run ss.pp.pool_cells without n_neighbors and, for windows, with step equal to size."
-        )
+    refuse_overlap(mdata)
     groups = get_groups(mdata, groupby, cells)
     names = select_groups(groups, group, argument="group")
     if reference is not None and (reference != REST or REST in groups.categories):

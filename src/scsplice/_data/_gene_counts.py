@@ -8,6 +8,7 @@ import pandas as pd
 from mudata import MuData
 from scipy import sparse
 
+from .._genome._feature_ends import selector
 from .._genome._intervals import codes
 from .._logging import examples, info
 from ._container import get_annotation, modality
@@ -33,7 +34,7 @@ class GeneCounts:
         if not np.array_equal(self.rows, np.arange(values.shape[0])):
             found = np.flatnonzero(self.rows >= 0)
             shape = (len(self.rows), values.shape[0])
-            values = sparse.csr_matrix((np.ones(len(found), np.int32), (found, self.rows[found])), shape) @ values
+            values = selector(found, self.rows[found], shape) @ values
         return values if self.membership is None else values @ self.membership
 
     def totals(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from mudata import MuData
 from scipy import sparse
 
 from .._genome._constitutive import constitutive_introns
+from .._genome._feature_ends import selector
 from .._genome._intervals import codes
 from .._logging import examples, info, warn
 from .._stats._census import MIN_TPM, census_totals, per_million, reads_per_molecule
@@ -21,7 +22,6 @@ from ._lookup import cell_rows
 from ._psi import Psi, raw_psi
 from ._results import store_result
 from ._single_junctions import FORMS, SingleJunctions, match_junctions
-from ._unite_counts import selector
 
 METHODS = ("auto", "census", "reads", "umis")
 # What the automatic choice asks of a Census: features in the median cell, junctions, and the share of cells it serves.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from ._comparisons import Subset, pools_overlap, subset_mask
+from ._comparisons import Subset, subset_mask
 from ._lookup import get_column
 
 
@@ -18,9 +18,3 @@ def get_pseudotime(mdata: MuData, key: str, cells: pd.Index, subset: Subset = No
     if len(np.unique(times[~np.isnan(times)])) < 2:
         raise ValueError(f"pseudotime={key!r} does not vary among the chosen cells. Check the column and subset.")
     return times
-
-
-def refuse_overlap(mdata: MuData) -> None:
-    """Refuse pools that share cells."""
-    if pools_overlap(mdata):
-        raise ValueError("These pools share cells, so a test would count reads several times. Use the single cells.")

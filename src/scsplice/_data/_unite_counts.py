@@ -10,6 +10,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._genome._annotation import Annotation
+from .._genome._feature_ends import selector
 from .._genome._intervals import codes, contains, pack
 from .._logging import info, warn
 from .._stats._totals import column_totals
@@ -20,11 +21,6 @@ from ._storable import storable_frame
 _POSITION = 0xFFFFFFFF
 # The weight of a junction without reads: it stays listed, but decides no strand.
 _NO_READS = 1e-6
-
-
-def selector(rows: Any, columns: Any, shape: tuple[int, int]) -> sparse.csr_matrix:
-    """Make the matrix whose product adds the features ``rows`` to the united features ``columns``."""
-    return sparse.csr_matrix((np.ones(len(rows), dtype=np.int32), (rows, columns)), shape=shape)
 
 
 def all_cells(parts: Sequence[AnnData]) -> pd.Index:

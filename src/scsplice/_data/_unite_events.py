@@ -8,10 +8,11 @@ import pandas as pd
 from anndata import AnnData
 
 from .._genome._events_table import JUNCTION_COLUMNS
+from .._genome._feature_ends import selector
 from .._logging import examples
 from ._psi import EVENT_DEFAULTS, add_posterior, enough_reads, psi_modality
 from ._storable import storable_frame
-from ._unite_counts import all_cells, selector, shared_layers, stack
+from ._unite_counts import all_cells, shared_layers, stack
 
 _DEFINING = ["chrom", "start", "end", "inclusion_length", "exclusion_length"]
 MASKS = ("coverage", "max_imbalance", "imbalance_reads")

@@ -9,11 +9,12 @@ from anndata import AnnData
 from mudata import MuData
 
 from .._genome._events_place import respelled
+from .._genome._feature_ends import selector
 from .._logging import examples, warn
 from ._counts import count_modality, get_counts
 from ._storable import storable_frame
 from ._transcripts import NEIGHBORHOOD
-from ._unite_counts import numbered, selector, stack, unite_shared
+from ._unite_counts import numbered, stack, unite_shared
 
 _STRUCTURE = ["chrom", "start", "end", "strand", "introns"]
 

@@ -13,13 +13,14 @@ from .._data._junction_modality import junction_modality
 from .._genome._annotation import Annotation
 from .._genome._chain_sets import owners
 from .._genome._chains import Chains
+from .._genome._feature_ends import selector
 from .._genome._intervals import pack
 
 
 def tally(cell: np.ndarray, column: np.ndarray, shape: tuple[int, int]) -> sparse.csr_matrix:
     """Count reads by cell and column; -1 is no column."""
     kept = column >= 0
-    return sparse.csr_matrix((np.ones(kept.sum(), np.int32), (cell[kept], column[kept])), shape=shape)
+    return selector(cell[kept], column[kept], shape)
 
 
 def class_modalities(

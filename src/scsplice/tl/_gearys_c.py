@@ -9,9 +9,9 @@ import pandas as pd
 from mudata import MuData
 
 from .._checks import check_number
+from .._data._comparisons import refuse_overlap
 from .._data._container import writable
 from .._data._evidence import informative_events
-from .._data._pseudotime import refuse_overlap
 from .._data._psi import BLOCK_ENTRIES, Psi
 from .._data._results import check_key, store_result
 from .._data._smoothing import cell_graph, own_psi

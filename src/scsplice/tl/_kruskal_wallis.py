@@ -4,9 +4,9 @@ import numpy as np
 from mudata import MuData
 
 from .._checks import check_number
+from .._data._comparisons import refuse_overlap
 from .._data._container import writable
 from .._data._lookup import get_groups
-from .._data._pseudotime import refuse_overlap
 from .._data._psi import Psi
 from .._data._results import check_key, store_result
 from .._data._smoothing import own_psi

@@ -8,10 +8,10 @@ import pandas as pd
 from mudata import MuData
 
 from .._checks import check_choice, check_number
-from .._data._comparisons import Subset, sample_terms
+from .._data._comparisons import Subset, refuse_overlap, sample_terms
 from .._data._container import writable
 from .._data._lookup import get_groups
-from .._data._pseudotime import get_pseudotime, refuse_overlap
+from .._data._pseudotime import get_pseudotime
 from .._data._psi import Psi
 from .._data._results import check_key, store_result
 from .._logging import info, warn

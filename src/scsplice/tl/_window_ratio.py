@@ -10,11 +10,11 @@ from mudata import MuData
 from scipy import sparse
 
 from .._checks import check_number
-from .._data._comparisons import Subset
+from .._data._comparisons import Subset, refuse_overlap
 from .._data._container import writable
 from .._data._counts import get_counts
 from .._data._lookup import cell_rows
-from .._data._pseudotime import get_pseudotime, refuse_overlap
+from .._data._pseudotime import get_pseudotime
 from .._data._psi import Psi, raw_psi
 from .._data._regions import transcript_set
 from .._data._results import check_key, store_result
